@@ -1,0 +1,1 @@
+"""Two-stage stochastic linear programs, solved across MPI ranks."""

@@ -1,0 +1,13 @@
+"""The ways a solve can end without an answer. Every rank raises the same one."""
+
+
+class SolveError(RuntimeError):
+    """A solver failed."""
+
+
+class InfeasibleError(SolveError):
+    """No first-stage decision is feasible in every scenario."""
+
+
+class LimitError(SolveError):
+    """The time or iteration limit came before the gap closed."""

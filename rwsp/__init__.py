@@ -1,0 +1,1 @@
+"""Rolling-window stochastic dispatch with exact, certified prices."""

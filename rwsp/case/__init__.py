@@ -1,0 +1,1 @@
+"""The data model, its validation, and tables in and out."""

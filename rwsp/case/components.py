@@ -1,0 +1,127 @@
+"""A case's equipment as arrays.
+
+Shapes: T intervals, N buses, L lines, H HVDC links, G generators, K offer blocks, D loads and
+R renewables. A limit that does not exist is infinite.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from decomposition.types import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A line's flow is `susceptance · (θ[from_bus] − θ[to_bus] − shift)`."""
+
+    buses: tuple[str, ...]
+    lines: tuple[str, ...]
+    from_bus: Ints  # (L,)
+    to_bus: Ints  # (L,)
+    susceptance: Floats  # (L,) MW per radian, 100 / reactance; may be negative
+    shift: Floats  # (L,) radians
+    limit: Floats  # (L,) MW, in the nominal case
+    emergency_limit: Floats  # (L,) MW, in scenarios
+    outage_rate: Floats  # (L,) per hour
+    repair_rate: Floats  # (L,) per hour
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """HVDC links: lossless transfers, chosen freely in the nominal case and in each scenario."""
+
+    names: tuple[str, ...]
+    from_bus: Ints  # (H,)
+    to_bus: Ints  # (H,)
+    min_transfer: Floats  # (H,) MW, finite; negative where the link can reverse
+    max_transfer: Floats  # (H,) MW, finite
+
+
+@dataclass(frozen=True, eq=False)
+class Generators:
+    """Offers and limits by interval.
+
+    A generator is one or more blocks, each a linear-cost unit with its own energy and reserves.
+    Ramp limits and reserve caps bind the sum over its blocks. A commitment schedule is already
+    folded into the block bounds and the ramp limits.
+    """
+
+    names: tuple[str, ...]
+    bus: Ints  # (G,)
+    owner: Ints  # (K,) each block's generator; ascending, and every generator has a block
+    block_min: Floats  # (T, K) MW, finite; a generator's blocks sum to its p_min
+    block_max: Floats  # (T, K) MW, finite; they sum to its p_max
+    energy_cost: Floats  # (T, K) $/MWh
+    redispatch_up_cost: Floats  # (T, K) $/MWh paid
+    redispatch_down_cost: Floats  # (T, K) $/MWh refunded; at most the upward cost
+    reserve_up_cost: Floats  # (T, G) $/MW per hour
+    reserve_down_cost: Floats  # (T, G) $/MW per hour
+    reserve_up_max: Floats  # (T, G) MW
+    reserve_down_max: Floats  # (T, G) MW
+    ramp_up: Floats  # (T, G) MW per interval, from the interval before into this one
+    ramp_down: Floats  # (T, G) MW per interval
+    initial: Floats  # (G,) MW before the case's first interval; NaN where not given
+    outage_rate: Floats  # (G,) per hour
+    repair_rate: Floats  # (G,) per hour
+
+    @cached_property
+    def first_block(self) -> Ints:
+        """(G,) where each generator's blocks start."""
+        return np.searchsorted(self.owner, np.arange(len(self.names)))
+
+    @cached_property
+    def block_bus(self) -> Ints:
+        """(K,)"""
+        return self.bus[self.owner]
+
+    def total(self, by_block: Floats) -> Floats:
+        """Sum the last axis over each generator's blocks: (..., K) to (..., G)."""
+        return np.add.reduceat(by_block, self.first_block, axis=-1)
+
+    def during(self, start: int, stop: int) -> Generators:
+        """The same generators over the intervals `start` to `stop − 1`."""
+        values = {f.name: getattr(self, f.name) for f in fields(self)}
+        by_time = {k: v[start:stop] for k, v in values.items() if getattr(v, "ndim", 0) == 2}
+        return replace(self, **by_time)
+
+    def without(self, out: Sequence[int]) -> Generators:
+        """The same generators with those in `out` tripped: no output and no ramp limit."""
+        if not len(out):
+            return self
+        tripped = np.isin(np.arange(len(self.names)), out)
+        return replace(
+            self,
+            block_min=np.where(tripped[self.owner], 0.0, self.block_min),
+            block_max=np.where(tripped[self.owner], 0.0, self.block_max),
+            ramp_up=np.where(tripped, np.inf, self.ramp_up),
+            ramp_down=np.where(tripped, np.inf, self.ramp_down),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Loads:
+    names: tuple[str, ...]
+    bus: Ints  # (D,)
+    shed_cost: Floats  # (D,) $/MWh
+
+
+@dataclass(frozen=True, eq=False)
+class Renewables:
+    """Curtailable wind and solar, offered at no cost."""
+
+    names: tuple[str, ...]
+    bus: Ints  # (R,)
+    capacity: Floats  # (R,) MW; sampled availability never exceeds it
+
+
+@dataclass(frozen=True, order=True)
+class Outage:
+    """What is out of service at one moment, as ascending positions."""
+
+    lines: tuple[int, ...] = ()
+    generators: tuple[int, ...] = ()

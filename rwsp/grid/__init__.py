@@ -1,0 +1,1 @@
+"""Islands, shift factors and outages."""

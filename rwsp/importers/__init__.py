@@ -1,0 +1,1 @@
+"""Cases from MATPOWER, PyPSA and RTS-GMLC data."""

@@ -1,0 +1,28 @@
+"""What a method is given, and what it must do."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from decomposition.progress import Progress
+from decomposition.ranks import Ranks
+from rwsp.window.data import Window
+from rwsp.window.solution import Solution
+
+
+@dataclass(frozen=True)
+class Context:
+    ranks: Ranks  # `window.scenarios` is this rank's share
+    progress: Progress  # record each iteration here, with bounds in $
+    gap: float | None = None  # the relative gap asked for; None for the method's default
+
+
+class Method(Protocol):
+    """One object serves a whole run, so it may carry a warm start from window to window.
+
+    `solve` is called on every rank. It raises `decomposition.InfeasibleError` on all of them if
+    the window is infeasible, and is then called again with the window relaxed.
+    """
+
+    def solve(self, window: Window, context: Context) -> Solution: ...

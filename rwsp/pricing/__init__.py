@@ -1,0 +1,1 @@
+"""From duals to prices, and the certificate."""

@@ -1,0 +1,1 @@
+"""A whole run: from a case to stored results."""

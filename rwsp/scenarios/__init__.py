@@ -1,0 +1,1 @@
+"""Each window's scenarios: listed, sampled or reduced."""

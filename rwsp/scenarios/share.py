@@ -1,0 +1,31 @@
+"""The scenarios of one window that one rank holds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from decomposition.types import Floats, Ints
+from rwsp.case.components import Outage
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """S of a window's scenarios, over its W intervals. S may be zero."""
+
+    count: int  # over all ranks
+    total_probability: float  # over all ranks; the rest belongs to the nominal case
+    first: int  # this share holds the scenarios numbered `first` to `first + S − 1`
+    probability: Floats  # (S,) each at least zero
+    errors: Floats  # (W, S, D + R) MW above the forecast: demand, then availability
+    outage: Ints  # (W, S) positions in `outages`
+    outages: tuple[Outage, ...]  # distinct; each lists all that is out, known outages included
+
+    def __len__(self) -> int:
+        return len(self.probability)
+
+    @staticmethod
+    def none(intervals: int, columns: int) -> Scenarios:
+        errors = np.zeros((intervals, 0, columns))
+        return Scenarios(0, 0.0, 0, np.zeros(0), errors, np.zeros((intervals, 0), np.int32), ())

@@ -1,0 +1,1 @@
+"""Many simulated days and variants, shared among ranks."""

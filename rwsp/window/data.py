@@ -1,0 +1,36 @@
+"""Everything that defines one window's linear program."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from decomposition.types import Floats
+from rwsp.case.components import Generators, Links, Loads, Network, Renewables
+from rwsp.scenarios.share import Scenarios
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """W intervals, of which the first is binding. Only `scenarios` differs between ranks."""
+
+    start: int  # the binding interval's position in the case, from 0
+    label: str  # the binding interval as messages name it
+    hours: float  # the length of an interval
+    network: Network
+    links: Links
+    generators: Generators  # over the window's W intervals
+    loads: Loads
+    renewables: Renewables
+    demand: Floats  # (W, D) MW, the forecast
+    availability: Floats  # (W, R) MW, the forecast
+    lines_out: tuple[int, ...]  # known to be out, so absent from the nominal case
+    previous_low: Floats  # (G,) MW, g − r_down in the interval before; NaN for no ramp limit
+    previous_high: Floats  # (G,) MW, g + r_up in the interval before; NaN likewise
+    scenarios: Scenarios
+    imbalance_cost: float  # $/MWh
+    relaxed: bool = False  # buses (and a reserve requirement) may be short at `imbalance_cost`
+    reserve_requirement: Floats | None = None  # (W,) MW each way: the deterministic benchmark
+
+    @property
+    def length(self) -> int:
+        return len(self.demand)

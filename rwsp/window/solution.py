@@ -1,0 +1,68 @@
+"""What every method returns for a window: a primal solution and its duals.
+
+Duals are in $/MWh, whatever the interval length, and scenario duals include their probability.
+Second-stage values come in batches, so that no rank needs them all in memory at once. A batch
+covers one interval, and either the nominal case or some of this rank's scenarios that have the
+same outages there. Every rank holds the nominal batches.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from decomposition.types import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Some columns of a matrix whose other columns are zero."""
+
+    index: Ints  # (C,) distinct
+    values: Floats  # (n, C)
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """How the system runs in n scenarios, or in the nominal case with n = 1. All in MW."""
+
+    interval: int  # within the window
+    scenarios: Ints | None  # (n,) positions in this rank's share; None for the nominal case
+    redispatch: Columns  # by block: δg_up − δg_down; zero for a generator that is out
+    shed: Columns  # by load
+    renewable: Columns  # by renewable: its output
+    transfer: Columns  # by HVDC link
+    imbalance: Columns  # by bus: short minus long
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkDuals:
+    """The network's duals in n scenarios, or in the nominal case with n = 1.
+
+    Scenarios whose duals are proportional to their probabilities may share one of the J rows,
+    which then holds their sum. A scenario of probability zero has a row to itself.
+    """
+
+    interval: int
+    scenarios: Ints | None  # (n,) as in `Operation`
+    row: Ints  # (n,) each scenario's row
+    nodal: Floats  # (J, N) ω: the cost of one more MW of demand at the bus
+    congestion: Columns  # (J, lines) φ: positive at the upper flow limit, negative at the lower
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    energy: Floats  # (W, K) MW
+    reserve_up: Floats  # (W, K) MW
+    reserve_down: Floats  # (W, K) MW
+    ramp_up_dual: Floats  # (W, G) μ ≥ 0, of the limit from the interval before into this one
+    ramp_down_dual: Floats  # (W, G) μ ≥ 0
+    reserve_up_cap_dual: Floats  # (W, G) ρ ≥ 0
+    reserve_down_cap_dual: Floats  # (W, G) ρ ≥ 0
+    operations: Callable[[], Iterable[Operation]]  # local work only, and may be called again
+    duals: Callable[[], Iterable[NetworkDuals]]  # likewise
+    # With a reserve requirement, up then down: χ, and the MW missing in a relaxed window.
+    requirement_dual: Floats | None = None  # (2, W)
+    requirement_short: Floats | None = None  # (2, W)
+    # An inexact method gives its own bound in $, and its window is marked `approximate`.
+    approximate_bound: float | None = None

@@ -1,0 +1,1 @@
+"""Tools for research on one window: compare, assess and export."""
