@@ -1,1 +1,57 @@
-"""The command line."""
+"""The command line. Each command has a module, which imports what it needs when it runs."""
+
+import os
+import sys
+import time
+from typing import Annotated
+
+import typer
+
+import rwsp
+from decomposition.launcher import launch
+from rwsp.cli.frame import parallel, serial
+
+app = typer.Typer(
+    name="rwsp",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+# Commands, in the order that --help lists them.
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"rwsp {rwsp.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Clear, price and settle an electricity market under uncertainty."""
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # read when NumPy loads
+    started = launch()
+    if started.size == 1:
+        return app(prog_name="rwsp")
+
+    from decomposition.ranks import world
+
+    # A launcher kills the job when one process exits with an error, so none may exit before the
+    # root has spoken. MPI's own shutdown sees to that, unless the launcher does not match it.
+    alone = world().size == 1
+    if started.rank:
+        sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115
+    try:
+        app(prog_name="rwsp")
+    finally:
+        if alone and started.rank:
+            time.sleep(2.0)

@@ -1,0 +1,119 @@
+"""How this job was started, and how it ends when only some of its ranks fail."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NoReturn
+
+if TYPE_CHECKING:
+    from decomposition.ranks import Ranks
+
+# An MPI launcher comes before Slurm, whose variables its ranks may inherit. SLURM_NTASKS is no
+# guide: it is also set for the one process that runs a batch script.
+_LAUNCHERS = (
+    ("Open MPI's mpirun", "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("a PMI launcher (MPICH, Intel MPI or srun --mpi=pmi2)", "PMI_RANK", "PMI_SIZE"),
+    ("MVAPICH's launcher", "MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
+    ("Slurm's srun", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
+)
+PATIENCE = 3.0  # seconds that a failed rank waits for the others to fail too
+
+
+@dataclass(frozen=True)
+class Launch:
+    """What the launcher told this process, which the MPI library may not have understood."""
+
+    launcher: str | None = None
+    rank: int = 0
+    size: int = 1
+
+
+def launch() -> Launch:
+    """Read the environment. This does not start MPI."""
+    for launcher, *variables in _LAUNCHERS:
+        rank, size = (os.environ.get(name, "") for name in variables)
+        if rank.isdecimal() and size.isdecimal():
+            return Launch(launcher, int(rank), int(size))
+    return Launch()
+
+
+def library() -> str | None:
+    """The name and version of the MPI library that mpi4py loads, if it finds one."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        return None
+    vendor, version = MPI.get_vendor()
+    return f"{vendor} {'.'.join(map(str, version))}"
+
+
+def mismatch(world: Ranks) -> str | None:
+    """Say what is wrong if several processes were started and each believes it is alone."""
+    started = launch()
+    if started.size == 1 or world.size > 1:
+        return None
+    found = library()
+    cause = f"mpi4py loaded {found}, which it does not match" if found else "no MPI library loads"
+    return (
+        f"{started.size} processes were started by {started.launcher}, but {cause}. Each would "
+        "do the whole job alone. Use the launcher that came with the library (the mpich wheel's "
+        "is beside Python), or uninstall the mpich wheel and load the site's MPI. Under srun, "
+        "try --mpi=pmix or --mpi=pmi2."
+    )
+
+
+@contextmanager
+def fail_together(
+    ranks: Ranks,
+    describe: Callable[[BaseException], tuple[str, int]] | None = None,
+) -> Iterator[None]:
+    """Keep an error on some ranks from leaving the others waiting for ever. Collective.
+
+    An error that every rank raises passes through. Otherwise the lowest rank that failed prints
+    its error and aborts the job. `describe` gives an error's message and exit code.
+    """
+    if ranks.size == 1:
+        yield
+        return
+    comm = ranks.comm.Dup()  # the others may be in the middle of a collective on `ranks.comm`
+    try:
+        yield
+    except BaseException as error:
+        if not _happens(comm.Ibarrier().Test, PATIENCE):
+            _abort(comm, *(describe or _traceback)(error))
+        comm.Free()
+        raise
+    comm.Free()
+
+
+def _traceback(error: BaseException) -> tuple[str, int]:
+    return "".join(traceback.format_exception(error)), 1
+
+
+def _happens(event: Callable[[], bool], seconds: float) -> bool:
+    deadline = time.monotonic() + seconds
+    while not event():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.002)
+    return True
+
+
+def _abort(comm: Any, message: str, code: int) -> NoReturn:
+    from mpi4py import MPI
+
+    rank = comm.Get_rank()
+    for higher in range(rank + 1, comm.Get_size()):
+        comm.Isend(b"", higher).Free()
+    if _happens(comm.iprobe, 0.5):
+        time.sleep(PATIENCE)  # a lower rank has failed too, and is about to end the job
+    print(f"[rank {rank}] {message.rstrip()}", file=sys.__stderr__, flush=True)
+    time.sleep(0.2)  # the launcher drops output that it has not yet forwarded
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # the library would add a message of its own
+    MPI.COMM_WORLD.Abort(code)

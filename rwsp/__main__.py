@@ -1,0 +1,5 @@
+"""`python -m rwsp` is the `rwsp` command."""
+
+from rwsp.cli import main
+
+main()

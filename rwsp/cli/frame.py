@@ -1,0 +1,121 @@
+"""What every command shares: one message and the right exit code, on any number of ranks."""
+
+from __future__ import annotations
+
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+
+from decomposition.launcher import fail_together, launch, mismatch
+from rwsp.errors import InputError, RwspError
+
+Command = Callable[..., None]
+
+CaseArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="CASE",
+        help="A case folder, a workbook, a MATPOWER file, or isone8, one_bus or two_bus.",
+        show_default=False,
+    ),
+]
+
+
+def parallel(command: Command) -> Command:
+    """Every rank runs the command. Only the root's standard output is kept."""
+
+    @wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        from decomposition.ranks import world
+
+        with _reported():
+            if problem := mismatch(world()):
+                raise InputError(problem)
+            with fail_together(world(), describe):
+                command(**arguments)
+
+    return wrapper
+
+
+def serial(command: Command) -> Command:
+    """The root alone runs the command, and MPI starts only under a launcher."""
+
+    @wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        with _reported():
+            if launch().rank == 0:
+                command(**arguments)
+
+    return wrapper
+
+
+def describe(error: BaseException) -> tuple[str, int]:
+    """An error's message and exit code. Only a fault of our own gets a traceback."""
+    from decomposition.errors import SolveError
+
+    notes = "".join(f"\n{note}" for note in getattr(error, "__notes__", ()))
+    if isinstance(error, RwspError):
+        return f"error: {error}{notes}", error.exit_code
+    if isinstance(error, SolveError):
+        return f"error: {error}{notes}", 4
+    if isinstance(error, MemoryError):
+        return f"error: Out of memory. Use more nodes or fewer scenarios. {error}{notes}", 1
+    if isinstance(error, OSError) and error.strerror:
+        place = f"{error.filename}: " if error.filename else ""
+        return f"error: {place}{error.strerror}.{notes}", 2 if error.filename else 1
+    return "".join(traceback.format_exception(error)).rstrip(), 1
+
+
+@contextmanager
+def _reported() -> Iterator[None]:
+    try:
+        yield
+    except (typer.Exit, typer.BadParameter, BrokenPipeError):
+        raise
+    except Exception as error:
+        message, code = describe(error)
+        print(message, file=sys.stderr, flush=True)
+        raise typer.Exit(code) from None
+
+
+@contextmanager
+def stop_on_signals(advice: Callable[[], str]) -> Iterator[None]:
+    """On SIGTERM or Ctrl-C, print `advice()` and exit at once. For work that survives a kill.
+
+    Python runs its handlers only between bytecodes, which is too late inside a solver or a
+    collective, so a thread waits for the signal instead.
+    """
+    listener, bell = socket.socketpair()
+    bell.setblocking(False)
+    stops = (signal.SIGINT, signal.SIGTERM)
+
+    def wait() -> None:
+        while received := listener.recv(1):
+            if received[0] in stops:
+                if launch().rank:
+                    time.sleep(2.0)  # if the root has the signal too, it ends the job first
+                name = signal.Signals(received[0]).name
+                print(f"\nStopped by {name}. {advice()}", file=sys.__stderr__, flush=True)
+                os._exit(128 + received[0])
+        listener.close()
+
+    handlers = {stop: signal.signal(stop, lambda *_: None) for stop in stops}
+    previous = signal.set_wakeup_fd(bell.fileno())
+    threading.Thread(target=wait, daemon=True).start()
+    try:
+        yield
+    finally:
+        signal.set_wakeup_fd(previous)
+        for stop, handler in handlers.items():
+            signal.signal(stop, handler)
+        bell.close()
