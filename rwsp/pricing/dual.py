@@ -1,0 +1,114 @@
+"""The certificate's dual half: the lower bound that a solution's duals prove.
+
+Balances, line limits, ramp limits and reserve caps move into the objective. What is left splits
+into one small problem per unit, load and link, each with a closed form.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from decomposition.types import Floats
+from rwsp.pricing.batches import DualBatch
+from rwsp.pricing.physics import power_flow
+from rwsp.pricing.residuals import Residuals
+from rwsp.window.data import Window
+from rwsp.window.solution import NetworkDuals, Solution
+
+
+class DualCheck:
+    """Values are in $/h. Sum `constant` and `slopes` over ranks, then call `bound`."""
+
+    def __init__(self, window: Window, solution: Solution, count_nominal: bool) -> None:
+        self._window, self._solution = window, solution
+        self.residuals = Residuals(window)
+        self.constant = np.zeros(1)
+        self.slopes = np.zeros((3, *solution.energy.shape))  # on energy, up and down reserve
+        for duals in solution.duals():
+            self.residuals.cover(duals.interval, duals.scenarios)
+            if duals.scenarios is not None or count_nominal:
+                batch = DualBatch.of(window, duals)
+                self._network(duals, batch)
+                self._injections(batch, is_nominal=duals.scenarios is None)
+        self.residuals.require_cover()
+
+    def _network(self, duals: NetworkDuals, batch: DualBatch) -> None:
+        """Angles are free, so their reduced costs must vanish: Aᵀ·b·(A·ω + φ) = 0."""
+        grid = power_flow(self._window.network, batch.outage.lines)
+        lines, congestion = duals.congestion.index, duals.congestion.values
+        spread = grid.incidence @ duals.nodal.T
+        spread[lines] += congestion.T
+        reduced = grid.incidence.T @ (grid.susceptance[:, None] * spread)
+        self.residuals.note("Kirchhoff's laws", np.abs(reduced).sum(axis=1) / grid.stiffness)
+        self.constant -= grid.shift_flow @ spread.sum(axis=1)
+        self.constant -= self._rent("a line", np.abs(congestion).sum(axis=0), batch.limit[lines])
+        if self._window.relaxed:
+            ceiling = batch.probability[:, None] * self._window.imbalance_cost
+            excess = np.maximum(np.abs(duals.nodal) - ceiling, 0.0)
+            self.residuals.note("the imbalance cost", excess.sum(axis=0))
+
+    def _injections(self, batch: DualBatch, is_nominal: bool) -> None:
+        window, t = self._window, batch.interval
+        units, loads, links, count = (
+            window.generators,
+            window.loads,
+            window.links,
+            len(window.loads.names),
+        )
+        at_load, weight = batch.nodal[:, loads.bus], batch.probability[:, None]
+        self.constant += np.vdot(at_load, window.demand[t] + batch.mean_error[:, :count])
+        if window.renewables.names:
+            value, errors = batch.by_scenario(np.maximum(batch.nodal[:, window.renewables.bus], 0))
+            available = np.maximum(window.availability[t] + errors[:, count:], 0.0)
+            self.constant -= np.vdot(value, available)
+        if links.names:
+            margin = batch.nodal[:, links.from_bus] - batch.nodal[:, links.to_bus]
+            best = np.minimum(margin * links.min_transfer, margin * links.max_transfer)
+            self.constant += best.sum()
+        at_unit = batch.nodal[:, units.block_bus]
+        saved = weight.sum() * units.energy_cost[t]
+        self.slopes[0, t] -= np.where(batch.tripped, saved, at_unit.sum(axis=0))
+        if is_nominal:
+            return
+        raising = np.minimum(weight * units.redispatch_up_cost[t] - at_unit, 0.0)
+        lowering = np.minimum(at_unit - weight * units.redispatch_down_cost[t], 0.0)
+        self.slopes[1, t] += raising.sum(axis=0) * ~batch.tripped
+        self.slopes[2, t] += lowering.sum(axis=0) * ~batch.tripped
+        shedding, errors = batch.by_scenario(np.minimum(weight * loads.shed_cost - at_load, 0.0))
+        self.constant += np.vdot(shedding, np.maximum(window.demand[t] + errors[:, :count], 0.0))
+
+    def bound(self) -> float:
+        window, solution, units = self._window, self._solution, self._window.generators
+        ramp_up, ramp_down = solution.ramp_up_dual, solution.ramp_down_dual
+        room_up, room_down = units.ramp_up.copy(), units.ramp_down.copy()
+        room_up[0] += window.previous_low
+        room_down[0] -= window.previous_high
+        total = self.constant[0] - (
+            self._rent("a ramp-up limit", ramp_up, room_up)
+            + self._rent("a ramp-down limit", ramp_down, room_down)
+            + self._rent("a reserve cap", solution.reserve_up_cap_dual, units.reserve_up_max)
+            + self._rent("a reserve cap", solution.reserve_down_cap_dual, units.reserve_down_max)
+        )
+        on_high, on_low = ramp_up.copy(), -ramp_down  # on g + r_up, and on g − r_down
+        on_high[:-1] += ramp_down[1:]
+        on_low[:-1] -= ramp_up[1:]
+        up = units.reserve_up_cost + solution.reserve_up_cap_dual + on_high
+        down = units.reserve_down_cost + solution.reserve_down_cap_dual - on_low
+        if window.reserve_requirement is not None and solution.requirement_dual is not None:
+            price = solution.requirement_dual
+            total += (price * window.reserve_requirement).sum()
+            up, down = up - price[0][:, None], down - price[1][:, None]
+            if window.relaxed:
+                self.residuals.note("the imbalance cost", price - window.imbalance_cost)
+        energy = units.energy_cost + self.slopes[0] + (on_high + on_low)[:, units.owner]
+        up, down = up[:, units.owner] + self.slopes[1], down[:, units.owner] + self.slopes[2]
+        # A block's range is best left idle, or given whole to one of the three products.
+        best = np.minimum(np.minimum(energy, 0.0), np.minimum(up, energy + down))
+        width = units.block_max - units.block_min
+        return float(total + np.vdot(energy, units.block_min) + np.vdot(best, width))
+
+    def _rent(self, what: str, dual: Floats, limit: Floats) -> float:
+        """Σ dual · limit. A dual is never negative, and is zero where there is no limit."""
+        exists = np.isfinite(limit)
+        self.residuals.note(f"the sign at {what}", np.where(exists, -dual, np.abs(dual)))
+        return float(dual[exists] @ limit[exists])

@@ -1,0 +1,124 @@
+"""The pricing extractor: every price from the nodal duals ω and the ramp multipliers μ."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from decomposition.ranks import Ranks
+from decomposition.types import Floats
+from rwsp.pricing.batches import DualBatch, sum_over_ranks
+from rwsp.window.data import Window
+from rwsp.window.solution import Solution
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """Prices in $/MWh and charges in $/h, for all W intervals of a window."""
+
+    nominal: Floats  # (W, N) ω of the nominal case
+    scenario: Floats  # (W, N) Σ ω over scenarios
+    line_nominal: Floats  # (W, L) φ of the nominal case
+    line_scenario: Floats  # (W, L) Σ φ over scenarios
+    energy_outage: Floats  # (W, K) Σ (ε·C − ω) over the scenarios in which the unit is out
+    reserve_up_capacity: Floats  # (W, K) Σ α, plus χ under a reserve requirement
+    reserve_down_capacity: Floats  # (W, K) Σ β, likewise
+    energy_ramp: Floats  # (W, K)
+    reserve_up_ramp: Floats  # (W, K)
+    reserve_down_ramp: Floats  # (W, K)
+    energy_no_ramp: Floats  # (W, K) the bus's LMP plus `energy_outage`
+    load: Floats  # (W, D) LMP − Σ γ
+    load_deviation: Floats  # (W, D) $/h, Σ (ω − γ)·ξ
+    renewable: Floats  # (W, R) paid on the forecast: Σ max(0, ω), the nominal case included
+    renewable_deviation: Floats  # (W, R) $/h charged, −Σ max(0, ω)·ξ
+
+    @property
+    def lmp(self) -> Floats:
+        return self.nominal + self.scenario
+
+    @property
+    def energy(self) -> Floats:
+        return self.energy_no_ramp + self.energy_ramp
+
+    @property
+    def reserve_up(self) -> Floats:
+        return self.reserve_up_capacity + self.reserve_up_ramp
+
+    @property
+    def reserve_down(self) -> Floats:
+        return self.reserve_down_capacity + self.reserve_down_ramp
+
+
+def extract_prices(window: Window, solution: Solution, ranks: Ranks) -> Prices:
+    """Collective: every rank returns the same prices."""
+    generators, loads, renewables = window.generators, window.loads, window.renewables
+    buses, lines, blocks = (
+        len(window.network.buses),
+        len(window.network.lines),
+        len(generators.owner),
+    )
+    widths = {
+        **dict.fromkeys(["nominal", "scenario"], buses),
+        **dict.fromkeys(["line_nominal", "line_scenario"], lines),
+        **dict.fromkeys(["energy_outage", "reserve_up_capacity", "reserve_down_capacity"], blocks),
+        **dict.fromkeys(["load", "load_deviation"], len(loads.names)),
+        **dict.fromkeys(["renewable", "renewable_deviation"], len(renewables.names)),
+    }
+    sums = {name: np.zeros((window.length, width)) for name, width in widths.items()}
+    for duals in solution.duals():
+        now = {name: values[duals.interval] for name, values in sums.items()}
+        stage = "nominal" if duals.scenarios is None else "scenario"
+        if stage == "nominal" and not ranks.is_root:
+            continue
+        now[stage] += duals.nodal.sum(axis=0)
+        now[f"line_{stage}"][duals.congestion.index] += duals.congestion.values.sum(axis=0)
+        now["renewable"] += np.maximum(duals.nodal[:, renewables.bus], 0.0).sum(axis=0)
+        if stage == "scenario":
+            batch = DualBatch.of(window, duals)
+            _add_generator_terms(window, batch, now)
+            _add_deviation_terms(window, batch, now)
+    sum_over_ranks(list(sums.values()), ranks)
+
+    lmp = sums["nominal"] + sums["scenario"]
+    sums["load"] += lmp[:, loads.bus]
+    if solution.requirement_dual is not None:
+        sums["reserve_up_capacity"] += solution.requirement_dual[0][:, None]
+        sums["reserve_down_capacity"] += solution.requirement_dual[1][:, None]
+    up_in, down_in = solution.ramp_up_dual, solution.ramp_down_dual
+    up_out, down_out = (np.vstack([dual[1:], np.zeros_like(dual[:1])]) for dual in (up_in, down_in))
+    return Prices(
+        **sums,
+        energy_no_ramp=lmp[:, generators.block_bus] + sums["energy_outage"],
+        energy_ramp=((up_out - down_out) - (up_in - down_in))[:, generators.owner],
+        reserve_up_ramp=(0.0 - up_in - down_out)[:, generators.owner],
+        reserve_down_ramp=(0.0 - down_in - up_out)[:, generators.owner],
+    )
+
+
+def _add_generator_terms(window: Window, batch: DualBatch, now: dict[str, Floats]) -> None:
+    """α = max(0, ω − ε·C_up) and β = max(0, ε·C_down − ω): the smallest valid multipliers."""
+    generators, t = window.generators, batch.interval
+    omega, weight = batch.nodal[:, generators.block_bus], batch.probability[:, None]
+    alpha = np.maximum(omega - weight * generators.redispatch_up_cost[t], 0.0).sum(axis=0)
+    beta = np.maximum(weight * generators.redispatch_down_cost[t] - omega, 0.0).sum(axis=0)
+    now["reserve_up_capacity"] += np.where(batch.tripped, 0.0, alpha)
+    now["reserve_down_capacity"] += np.where(batch.tripped, 0.0, beta)
+    if batch.outage.generators:
+        saved = weight.sum() * generators.energy_cost[t] - omega.sum(axis=0)
+        now["energy_outage"] += np.where(batch.tripped, saved, 0.0)
+
+
+def _add_deviation_terms(window: Window, batch: DualBatch, now: dict[str, Floats]) -> None:
+    """γ = max(0, ω − ε·C_shed) where the load is positive. It lowers what that load pays."""
+    loads, count = window.loads, len(window.loads.names)
+    omega = batch.nodal[:, loads.bus]
+    now["load_deviation"] += np.einsum("jd,jd->d", omega, batch.mean_error[:, :count])
+    value = np.maximum(batch.nodal[:, window.renewables.bus], 0.0)
+    now["renewable_deviation"] -= np.einsum("jr,jr->r", value, batch.mean_error[:, count:])
+
+    gamma = np.maximum(omega - batch.probability[:, None] * loads.shed_cost, 0.0)
+    by_scenario, errors = batch.by_scenario(gamma)
+    by_scenario *= window.demand[batch.interval] + errors[:, :count] > 0.0
+    now["load"] -= by_scenario.sum(axis=0)
+    now["load_deviation"] -= np.einsum("sd,sd->d", by_scenario, errors[:, :count])

@@ -1,0 +1,134 @@
+"""The certificate's primal half: the cost of a solution, and its worst violation."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from decomposition.types import Floats
+from rwsp.pricing.batches import Batch, sum_rows
+from rwsp.pricing.physics import power_flow
+from rwsp.pricing.residuals import Residuals
+from rwsp.window.data import Window
+from rwsp.window.solution import Columns, Operation, Solution
+
+
+class PrimalCheck:
+    """Costs are in $/h. Scenario terms cover only this rank's share."""
+
+    def __init__(self, window: Window, solution: Solution) -> None:
+        self._window, self._solution = window, solution
+        length, network = window.length, window.network
+        self.residuals = Residuals(window)
+        self.bid_cost = self._first_stage()
+        self.recourse_cost = np.zeros(length)
+        self.scenario_imbalance_cost = np.zeros(length)
+        self.imbalance = np.zeros((length, len(network.buses)))
+        self.nominal_imbalance = np.zeros((length, len(network.buses)))
+        self.flow = np.zeros((length, len(network.lines)))
+        self.renewable = np.zeros_like(window.availability)
+        self.transfer = np.zeros((length, len(window.links.names)))
+        for operation in solution.operations():
+            self.residuals.cover(operation.interval, operation.scenarios)
+            self._second_stage(operation)
+        self.residuals.require_cover()
+
+    def _first_stage(self) -> float:
+        window, solution, note = self._window, self._solution, self.residuals.note
+        units = window.generators
+        up, down = solution.reserve_up, solution.reserve_down
+        low, high = solution.energy - down, solution.energy + up
+        note("a reserve's sign", -np.minimum(up, down))
+        note("a capacity limit", np.maximum(units.block_min - low, high - units.block_max))
+        total_up, total_down, low, high = map(units.total, (up, down, low, high))
+        note("an up-reserve cap", total_up - units.reserve_up_max)
+        note("a down-reserve cap", total_down - units.reserve_down_max)
+        low_before = np.vstack([np.fmin(window.previous_low, np.inf), low[:-1]])
+        high_before = np.vstack([np.fmax(window.previous_high, -np.inf), high[:-1]])
+        note("a ramp-up limit", high - low_before - units.ramp_up)
+        note("a ramp-down limit", high_before - low - units.ramp_down)
+        cost = (
+            np.vdot(units.energy_cost, solution.energy)
+            + np.vdot(units.reserve_up_cost, total_up)
+            + np.vdot(units.reserve_down_cost, total_down)
+        )
+        if window.reserve_requirement is not None:
+            missing = window.reserve_requirement - np.stack([total_up, total_down]).sum(axis=2)
+            short = np.zeros_like(missing)
+            if window.relaxed and solution.requirement_short is not None:
+                short = np.maximum(solution.requirement_short, 0.0)
+            note("the reserve requirement", np.abs(missing - short))
+            cost += window.imbalance_cost * short.sum()
+        return float(cost)
+
+    def _second_stage(self, operation: Operation) -> None:
+        window, t, note = self._window, operation.interval, self.residuals.note
+        units, loads, links = window.generators, window.loads, window.links
+        batch = Batch.of(window, t, operation.scenarios)
+        count, buses = len(loads.names), len(window.network.buses)
+        errors = np.ascontiguousarray(batch.errors.T)
+        demand = errors[:count] + window.demand[t][:, None]
+        energy = np.where(batch.tripped, 0.0, self._solution.energy[t])
+
+        blocks, moved = operation.redispatch.index, _by_row(operation.redispatch)
+        free = ~batch.tripped[blocks] & (not batch.is_nominal)
+        note("an up reserve", moved.max(axis=1) - free * self._solution.reserve_up[t, blocks])
+        note("a down reserve", -moved.min(axis=1) - free * self._solution.reserve_down[t, blocks])
+        raised = np.maximum(moved, 0.0) @ batch.probability
+        cost = units.redispatch_up_cost[t, blocks] @ raised
+        cost += units.redispatch_down_cost[t, blocks] @ (moved @ batch.probability - raised)
+        cost -= batch.probability.sum() * units.energy_cost[t] @ (self._solution.energy[t] - energy)
+
+        shed_at, shed = operation.shed.index, _by_row(operation.shed)
+        sheddable = np.maximum(demand[shed_at], 0.0) * (not batch.is_nominal)
+        note("a shedding limit", np.maximum(shed - sheddable, -shed))
+        cost += loads.shed_cost[shed_at] @ (shed @ batch.probability)
+        self.recourse_cost[t] += cost
+
+        output = _dense(operation.renewable, len(window.renewables.names))
+        available = np.maximum(errors[count:] + window.availability[t][:, None], 0.0)
+        note("a renewable's availability", np.maximum(output - available, -output))
+        transfer = _dense(operation.transfer, len(links.names))
+        note("a link's limit", transfer.max(axis=1) - links.max_transfer)
+        note("a link's limit", links.min_transfer - transfer.min(axis=1))
+
+        injection = np.bincount(units.block_bus, energy, buses)[:, None]
+        injection = injection - sum_rows(demand, loads.bus, buses)
+        for values, bus in [
+            (moved, units.block_bus[blocks]),
+            (shed, loads.bus[shed_at]),
+            (output, window.renewables.bus),
+            (transfer, links.to_bus),
+            (-transfer, links.from_bus),
+        ]:
+            if len(bus):
+                injection += sum_rows(values, bus, buses)
+        if window.relaxed:
+            injection[operation.imbalance.index] += self._imbalance(operation, batch)
+        flow, unbalanced = power_flow(window.network, batch.outage.lines).flows(injection)
+        note("a bus's balance", np.abs(unbalanced))
+        note("a line's limit", np.abs(flow).max(axis=1) - batch.limit)
+        if batch.is_nominal:
+            self.flow[t], self.renewable[t] = flow[:, 0], output[:, 0]
+            self.transfer[t] = transfer[:, 0]
+
+    def _imbalance(self, operation: Operation, batch: Batch) -> Floats:
+        t, at, values = batch.interval, operation.imbalance.index, _by_row(operation.imbalance)
+        size = np.abs(values)
+        self.imbalance[t, at] = np.maximum(self.imbalance[t, at], size.max(axis=1))
+        if batch.is_nominal:
+            self.nominal_imbalance[t, at] = values[:, 0]
+        else:
+            expected = (size @ batch.probability).sum()
+            self.scenario_imbalance_cost[t] += self._window.imbalance_cost * expected
+        return values
+
+
+def _by_row(columns: Columns) -> Floats:
+    """(C, n): long rows keep NumPy's inner loops fast when there are few columns."""
+    return np.ascontiguousarray(columns.values.T)
+
+
+def _dense(columns: Columns, count: int) -> Floats:
+    values = np.zeros((count, len(columns.values)))
+    values[columns.index] = columns.values.T
+    return values
