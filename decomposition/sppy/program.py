@@ -1,0 +1,77 @@
+"""A Pyomo model compiled to arrays once, so that solving it again costs Pyomo nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+from scipy import sparse
+
+from decomposition.errors import InfeasibleError
+from decomposition.types import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise `cost·x` with `row_lower ≤ matrix·x ≤ row_upper` and `lower ≤ x ≤ upper`."""
+
+    cost: Floats  # (n,)
+    lower: Floats  # (n,)
+    upper: Floats  # (n,)
+    matrix: sparse.csr_array  # (m, n)
+    row_lower: Floats  # (m,)
+    row_upper: Floats  # (m,)
+
+    def part(self, rows: Ints, columns: Ints) -> Program:
+        by_column = (values[columns] for values in (self.cost, self.lower, self.upper))
+        cost, lower, upper = by_column
+        matrix = self.matrix[rows][:, columns]
+        return Program(cost, lower, upper, matrix, self.row_lower[rows], self.row_upper[rows])
+
+
+class Compiled:
+    """A linear model as a `Program`, whose first columns are the variables in `leading`."""
+
+    def __init__(self, model: Any, leading: Sequence = ()) -> None:
+        try:
+            form = LinearStandardFormCompiler().write(
+                model, format=StandardFormFormat.EXTENDED_MIXED_STANDARD_FORM
+            )
+        except InfeasibleConstraintException as error:
+            raise InfeasibleError(str(error)) from error
+        # Pyomo drops a variable that appears nowhere, but a leading one must keep its place.
+        self.variables = list({id(v): v for v in (*leading, *form.columns)}.values())
+        self.constraints = [row.constraint for row in form.rows]
+        self._column = {id(v): j for j, v in enumerate(self.variables)}
+        self.offset = float(form.c_offset[0])
+
+        kept, width = len(form.columns), len(self.variables)
+        place = sparse.csr_array(
+            (np.ones(kept), (np.arange(kept), self.columns(form.columns))), shape=(kept, width)
+        )
+        bounds = np.array([v.bounds for v in self.variables], dtype=float).reshape(-1, 2)
+        side = np.array([row.bound_type.name for row in form.rows])
+        rhs = np.asarray(form.rhs, dtype=float)
+        self.program = Program(
+            cost=(form.c @ place).toarray()[0],
+            lower=np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),
+            upper=np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]),
+            matrix=sparse.csr_array(form.A @ place),
+            row_lower=np.where(side == "LOWER", rhs, rhs - form.rhs_range),
+            row_upper=np.where(side == "LOWER", np.inf, rhs),
+        )
+
+    def columns(self, variables: Iterable) -> Ints:
+        return np.array([self._column[id(v)] for v in variables], dtype=int)
+
+    def load(self, values: Floats) -> None:
+        """Put `values` into the model's first `len(values)` variables."""
+        for variable, value in zip(self.variables, values.tolist(), strict=False):
+            variable.set_value(value, skip_validation=True)
+
+    def by_constraint(self, duals: Floats) -> dict[Any, float]:
+        return {self.constraints[i]: float(duals[i]) for i in np.flatnonzero(duals)}

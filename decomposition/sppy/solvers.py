@@ -1,0 +1,103 @@
+"""The solvers behind the mpi-sppy methods. Each returns an optimum or raises."""
+
+from __future__ import annotations
+
+import logging
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+
+from decomposition.errors import InfeasibleError, LimitError, SolveError
+from decomposition.sppy.program import Program
+from decomposition.types import Floats
+
+_Status = highspy.HighsModelStatus
+
+
+class UnboundedError(SolveError):
+    """A linear program's cost has no lower bound."""
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    cost: float
+    values: Floats  # (n,)
+    duals: Floats  # (m,) the cost of raising a row's bounds by one
+
+
+class Simplex:
+    """HiGHS on one program. Each solve starts from the basis of the one before."""
+
+    def __init__(self, program: Program, tolerance: float = 1e-9) -> None:
+        self._highs = highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("primal_feasibility_tolerance", tolerance)
+        highs.setOptionValue("dual_feasibility_tolerance", tolerance)
+        lp, matrix = highspy.HighsLp(), program.matrix.tocsc()
+        lp.num_row_, lp.num_col_ = matrix.shape
+        lp.col_cost_, lp.col_lower_, lp.col_upper_ = program.cost, program.lower, program.upper
+        lp.row_lower_, lp.row_upper_ = program.row_lower, program.row_upper
+        lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
+        lp.a_matrix_.value_ = matrix.data
+        if highs.passModel(lp) == highspy.HighsStatus.kError:
+            raise SolveError("HiGHS refused the model: a coefficient is too large or not a number")
+
+    def set_costs(self, cost: Floats) -> None:
+        """Of the first `len(cost)` columns."""
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+
+    def set_row_bounds(self, lower: Floats, upper: Floats) -> None:
+        """Of the first `len(lower)` rows."""
+        rows = np.arange(len(lower), dtype=np.int32)
+        self._highs.changeRowsBounds(len(rows), rows, lower, upper)
+
+    def solve(self, seconds: float = math.inf) -> Optimum:
+        highs = self._highs
+        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)  # its clock never resets
+        highs.run()
+        if highs.getModelStatus() not in (
+            _Status.kOptimal,
+            _Status.kInfeasible,
+            _Status.kTimeLimit,
+        ):
+            # A stale basis or presolve can leave the verdict open; a plain cold solve settles it.
+            highs.clearSolver()
+            highs.setOptionValue("presolve", "off")
+            highs.run()
+        status = highs.getModelStatus()
+        if status == _Status.kInfeasible:
+            raise InfeasibleError("no first-stage decision is feasible in every scenario")
+        if status == _Status.kUnbounded:
+            raise UnboundedError("the cost has no lower bound")
+        if status == _Status.kTimeLimit:
+            raise LimitError("the time limit passed before HiGHS reached an optimum")
+        if status not in (_Status.kOptimal, _Status.kModelEmpty):
+            raise SolveError(f"HiGHS ended with the status '{highs.modelStatusToString(status)}'")
+        solution = highs.getSolution()
+        values, duals = np.array(solution.col_value), np.array(solution.row_dual)
+        return Optimum(highs.getObjectiveValue(), values, duals)
+
+
+def is_available(solver: str) -> bool:
+    """Whether Pyomo knows a solver of this name and finds it installed."""
+    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+        try:
+            return bool(pyo.SolverFactory(solver).available(exception_flag=False))
+        except Exception:  # each solver interface has its own way to say no
+            return False
+
+
+def require_optimal(results: Any, solver: str) -> None:
+    """Turn the verdict of a Pyomo solver into our errors."""
+    condition, known = results.solver.termination_condition, pyo.TerminationCondition
+    if condition in (known.infeasible, known.infeasibleOrUnbounded):
+        raise InfeasibleError("no first-stage decision is feasible in every scenario")
+    if condition == known.maxTimeLimit:
+        raise LimitError(f"the time limit passed before {solver} reached an optimum")
+    if not pyo.check_optimal_termination(results):
+        raise SolveError(f"{solver} ended with the status '{condition}'")

@@ -1,0 +1,143 @@
+"""What the mpi-sppy methods share: the way from a window to Pyomo, and back to a `Solution`."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from decomposition.ranks import Ranks
+from decomposition.sppy.solvers import is_available
+from decomposition.sppy.subproblems import Solved
+from decomposition.types import Floats, Ints
+from rwsp.errors import InputError
+from rwsp.window.data import Window
+from rwsp.window.solution import Columns, NetworkDuals, Operation, Solution
+
+_Arrays = dict[str, Floats]  # by name, each (W, columns)
+_NOMINAL = -1
+
+
+def checked_solver(solver: str | None) -> str | None:
+    if solver is not None and not is_available(solver):
+        raise InputError(
+            f"Pyomo finds no solver named '{solver}'. Install it, name another "
+            "(`pyomo help --solvers` lists them), or leave --solver out to use HiGHS and PIQP."
+        )
+    return solver
+
+
+def with_all_scenarios(window: Window, ranks: Ranks) -> Window:
+    """Collective. A scenario's data is tiny beside its Pyomo model, so every rank may hold all."""
+    if ranks.size == 1:
+        return window
+    shares = ranks.allgather(window.scenarios)
+    outages = sorted({outage for share in shares for outage in share.outages})
+    position = {outage: o for o, outage in enumerate(outages)}
+    renumbered = [np.array([position[o] for o in s.outages], int)[s.outage] for s in shares]
+    scenarios = replace(
+        window.scenarios,
+        first=0,
+        probability=np.concatenate([share.probability for share in shares]),
+        errors=np.concatenate([share.errors for share in shares], axis=1),
+        outage=np.concatenate(renumbered, axis=1),
+        outages=tuple(outages),
+    )
+    return replace(window, scenarios=scenarios)
+
+
+def read_solution(window: Window, solved: Solved, ranks: Ranks) -> Solution:
+    """Collective. Each rank gives the subproblems it solved and gets its own share's solution."""
+    first, share = window.scenarios.first, window.scenarios
+    values: dict[int, _Arrays] = {}
+    duals: dict[int, _Arrays] = defaultdict(lambda: defaultdict(float))  # type: ignore[arg-type]
+    for part in ranks.allgather(list(_read(window, solved))):
+        for s, its_values, its_duals in part:
+            values.setdefault(s, its_values)
+            for name, dual in its_duals.items():
+                duals[s][name] += dual
+
+    def batches() -> Iterator[tuple[int, Ints | None, list[int]]]:
+        for t in range(window.length):
+            yield t, None, [_NOMINAL]
+            for outage in np.unique(share.outage[t]):
+                members = np.flatnonzero(share.outage[t] == outage)
+                yield t, members, (first + members).tolist()
+
+    def stack(source: dict[int, _Arrays], name: str, t: int, cases: list[int]) -> Columns:
+        matrix = np.array([source[s][name][t] for s in cases])
+        return Columns(np.arange(matrix.shape[1]), matrix)
+
+    def operations() -> Iterator[Operation]:
+        names = ("redispatch", "shed", "renewable", "transfer", "imbalance")
+        for t, members, cases in batches():
+            yield Operation(t, members, *(stack(values, name, t, cases) for name in names))
+
+    def network_duals() -> Iterator[NetworkDuals]:
+        for t, members, cases in batches():
+            nodal, lines = stack(duals, "nodal", t, cases), stack(duals, "congestion", t, cases)
+            yield NetworkDuals(t, members, np.arange(len(cases)), nodal.values, lines)
+
+    schedule, dual = values[_NOMINAL], duals[_NOMINAL]
+    required = window.reserve_requirement is not None
+    return Solution(
+        energy=schedule["energy"],
+        reserve_up=schedule["reserve_up"],
+        reserve_down=schedule["reserve_down"],
+        ramp_up_dual=dual["ramp_up"],
+        ramp_down_dual=dual["ramp_down"],
+        reserve_up_cap_dual=dual["reserve_up_cap"],
+        reserve_down_cap_dual=dual["reserve_down_cap"],
+        operations=operations,
+        duals=network_duals,
+        requirement_dual=dual["requirement"] if required else None,
+        requirement_short=schedule["requirement_short"] if required else None,
+    )
+
+
+def _read(window: Window, solved: Solved) -> Iterator[tuple[int, _Arrays, _Arrays]]:
+    """The values and duals of each case in each model. The first stage counts as nominal."""
+    length, blocks, loads = window.length, len(window.generators.owner), len(window.loads.names)
+    buses, units = len(window.network.buses), len(window.generators.names)
+
+    def value(variable: Any, *shape: int) -> Floats:
+        result = np.zeros(shape)
+        for index, entry in variable.items():
+            result[index] = entry.value or 0.0
+        return result
+
+    def dual(constraint: Any, *shape: int) -> Floats:
+        result = np.zeros(shape)
+        for index, row in constraint.items():
+            result[index] = solved.duals.get(row, 0.0)
+        return result / window.hours
+
+    def network(case: Any) -> tuple[_Arrays, _Arrays]:
+        values = {
+            "redispatch": np.zeros((length, 0)),
+            "shed": np.zeros((length, 0)),
+            "renewable": value(case.renewable, *window.availability.shape),
+            "transfer": value(case.transfer, length, len(window.links.names)),
+            "imbalance": value(case.short, length, buses) - value(case.long, length, buses),
+        }
+        congestion = -dual(case.line_limit, length, len(window.network.lines))
+        return values, {"nodal": dual(case.balance, length, buses), "congestion": congestion}
+
+    for model in solved.models:
+        values, duals = network(model.nominal)
+        for name in ("energy", "reserve_up", "reserve_down"):
+            values[name] = value(model.component(name), length, blocks)
+        for name in ("ramp_up", "ramp_down", "reserve_up_cap", "reserve_down_cap"):
+            duals[name] = np.maximum(-dual(model.component(name), length, units), 0.0)
+        values["requirement_short"] = value(model.requirement_short, 2, length)
+        duals["requirement"] = dual(model.requirement, 2, length)
+        yield _NOMINAL, values, duals
+        for s, case in model.scenario.items():
+            values, duals = network(case)
+            values["redispatch"] = value(case.redispatch_up, length, blocks)
+            values["redispatch"] -= value(case.redispatch_down, length, blocks)
+            values["shed"] = value(case.shed, length, loads)
+            yield s, values, duals
