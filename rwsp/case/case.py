@@ -1,0 +1,225 @@
+"""A market case: its settings, its tables, and the arrays that the model reads."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from decomposition.types import Floats
+from rwsp.case import equipment
+from rwsp.case.components import Outage
+from rwsp.case.problems import Problems, suggestion
+from rwsp.case.schema import SCENARIO_TABLES, SCHEMAS
+from rwsp.case.settings import Sampling, Settings, Spelling, read_settings
+from rwsp.case.table import Digest, Stored, Table, join
+from rwsp.case.validate import Contents, Source, check_tables, from_frame
+from rwsp.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Actual:
+    """What happened in one interval."""
+
+    demand: Floats  # (D,) MW
+    availability: Floats  # (R,) MW
+    outage: Outage
+
+
+class Case:
+    """A validated case. Make one with `load_case` or `Case.from_tables`; it never changes."""
+
+    def __init__(self, settings: Settings, contents: Contents, notes: tuple[str, ...] = ()) -> None:
+        self.settings = settings
+        self.contents = contents
+        self._notes = notes
+        self.name = settings.name
+        self.hours = settings.interval_minutes / 60
+        timeline, tables = contents.timelines["interval"], contents.tables
+        self.intervals: tuple[Any, ...] = tuple(timeline.index.tolist())  # ints or timestamps
+        self.labels = timeline.labels  # the same, as they were written
+        self.network = equipment.build_network(tables["buses"], tables["lines"])
+        self.links = equipment.build_links(tables["links"])
+        self.generators = equipment.build_generators(tables, len(self.intervals), self.hours)
+        self.loads = equipment.build_loads(tables["loads"])
+        self.renewables = equipment.build_renewables(tables["renewables"])
+
+    @staticmethod
+    def from_tables(
+        *, name: str = "case", interval_minutes: float = 60, window: int = 1, **rest: Any
+    ) -> Case:
+        """A case from one DataFrame per table. The other keywords are those of `case.toml`."""
+        problems = Problems()
+        values, frames = _split(rest, problems)
+        values |= {"name": name, "interval_minutes": interval_minutes, "window": window}
+        settings, spelling = read_settings(values, "settings", problems)
+        contents = check_tables(_sheets(frames, problems), settings, spelling, problems)
+        return assemble(name, settings, contents, problems)
+
+    def replace(self, **changes: Any) -> Case:
+        """A validated copy with other settings or tables. A table set to None is dropped."""
+        problems = Problems()
+        values, frames = _split(changes, problems)
+        values = self.settings.model_dump() | values
+        settings, spelling = read_settings(values, "settings", problems)
+        contents = self.contents
+        if frames or changes.keys() & {"interval_minutes", "timezone"}:
+            kept = {name: self._source(name) for name in contents.given if name not in frames}
+            contents = check_tables(kept | _sheets(frames, problems), settings, spelling, problems)
+            if not problems.errors and not changes.keys() & {"demand", "timezone"}:
+                contents = contents.labelled_as(self.contents)
+        problems.notes += self._notes
+        return assemble(self.name, settings, contents, problems)
+
+    def resample(self, scenarios: int | None = None, seed: int | None = None) -> Case:
+        """The same case with another number of sampled scenarios, or another seed."""
+        changes = {k: v for k, v in {"scenarios": scenarios, "seed": seed}.items() if v is not None}
+        if not changes:
+            return self
+        listed = "scenarios" in self.contents.given
+        if listed and scenarios != 0:
+            raise InputError(
+                f"{self.name} lists its scenarios, so a number of scenarios or a seed has nothing "
+                "to act on. Leave them out, or remove the scenario tables to sample."
+            )
+        if self.sampling is None and scenarios is None:
+            raise InputError(
+                f"{self.name} samples no scenarios, so a seed has nothing to act on. "
+                "Give a number of scenarios too, or add [sampling] to its settings."
+            )
+        sampling = (self.settings.sampling or Sampling()).model_dump() | changes
+        return self.replace(sampling=sampling, **dict.fromkeys(SCENARIO_TABLES if listed else ()))
+
+    @property
+    def sampling(self) -> Sampling | None:
+        """How scenarios are drawn, or None if they are listed or there are none."""
+        given = self.contents.given
+        if "scenarios" in given:
+            return None
+        return self.settings.sampling or (Sampling() if "past_actuals" in given else None)
+
+    @property
+    def tables(self) -> Mapping[str, pd.DataFrame]:
+        """The tables that were given, in their clean form. Each look-up makes a new DataFrame."""
+        return _Frames(self.contents)
+
+    @cached_property
+    def digests(self) -> dict[str, str]:
+        """A hash of the settings and of each table's values, whatever form they were saved in."""
+        digests = {"settings": hashlib.sha256(self.settings.to_toml().encode()).hexdigest()}
+        for name, table in self.contents.given.items():
+            digests[name] = table.digest if isinstance(table, Stored) else str(Digest().add(table))
+        return digests
+
+    def save(self, folder: str | Path) -> None:
+        """Write the case as a folder. One that already holds a case is refused."""
+        from rwsp.case.save import save_case
+
+        save_case(self.settings, self.contents, Path(folder))
+
+    def warnings(self) -> list[str]:
+        """What is legal but probably wrong."""
+        return list(self._notes)
+
+    def span(self, start: int) -> range:
+        """The positions of the intervals in the window that starts at `start`."""
+        if not 0 <= start < len(self.intervals):
+            count = len(self.intervals)
+            raise InputError(f"{self.name} has {count} intervals, so no window {start + 1}.")
+        return range(start, min(start + self.settings.window, len(self.intervals)))
+
+    def forecast(self, start: int) -> tuple[Floats, Floats]:
+        """(W, D) demand and (W, R) availability in MW, as seen by the window at `start`."""
+        span, tables = self.span(start), self.contents.tables
+        return _seen(tables["demand"], span), _seen(tables["availability"], span)
+
+    def outage(self, t: int) -> Outage:
+        """What was actually out in interval `t`. Nothing is out before the first."""
+
+        def out(name: str, column: str) -> tuple[int, ...]:
+            table = self.contents.tables[name]
+            return tuple(sorted(table.columns[column][table.columns["interval"] == t].tolist()))
+
+        return Outage(out("actual_outages", "line"), out("actual_generator_outages", "generator"))
+
+    def actual(self, t: int) -> Actual | None:
+        """What happened in interval `t`, if the case says. What it leaves out went as forecast."""
+        given, tables = self.contents.given, self.contents.tables
+        if not any(name.startswith("actual_") for name in given):
+            return None
+        values = [forecast[0] for forecast in self.forecast(t)]
+        for i, name in enumerate(("actual_demand", "actual_availability")):
+            if name in given:
+                row = np.flatnonzero(tables[name].columns["interval"] == t)
+                if not len(row):
+                    return None
+                values[i] = tables[name].matrix[row[0]].copy()
+        return Actual(values[0], values[1], self.outage(t))
+
+    def _source(self, name: str) -> Source:
+        table = self.contents.given[name]
+        if isinstance(table, Stored):
+            return table.source
+        return from_frame(table.frame(), f"table {name}", table.schema)
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.network.buses)} buses, {len(self.generators.names)} generators"
+        return f"<Case {self.name}: {sizes}, {len(self.intervals)} intervals>"
+
+
+class _Frames(Mapping[str, pd.DataFrame]):
+    def __init__(self, contents: Contents) -> None:
+        self._contents = contents
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return join(self._contents.pieces(name)).frame()
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._contents.given
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._contents.given)
+
+    def __len__(self) -> int:
+        return len(self._contents.given)
+
+
+def assemble(title: str, settings: Settings | None, contents: Contents, problems: Problems) -> Case:
+    """The case, once the rules that span tables hold. Otherwise an error with every problem."""
+    problems.raise_any(title)
+    assert settings is not None
+    return Case(settings, contents, tuple(problems.notes))
+
+
+def _seen(table: Table, span: range) -> Floats:
+    values = np.zeros((len(span), len(table.members)))
+    for row in table.serving(span.start, span.stop):
+        values[table.columns["interval"][row] - span.start] = table.matrix[row]
+    return values
+
+
+def _split(keywords: Mapping[str, Any], problems: Problems) -> tuple[dict, dict]:
+    """Settings and tables."""
+    allowed = [*Settings.model_fields, *Spelling.model_fields]
+    for key in keywords:
+        if key not in allowed and key not in SCHEMAS:
+            problems.add(key, f"is no table or setting.{suggestion(key, [*SCHEMAS, *allowed])}")
+    values = {key: value for key, value in keywords.items() if key in allowed}
+    return values, {key: value for key, value in keywords.items() if key in SCHEMAS}
+
+
+def _sheets(frames: Mapping[str, Any], problems: Problems) -> dict[str, Source]:
+    sheets: dict[str, Source] = {}
+    for name, frame in frames.items():
+        if isinstance(frame, pd.DataFrame):
+            sheets[name] = from_frame(frame, f"table {name}", SCHEMAS[name])
+        elif frame is not None:
+            sheets[name] = None
+            problems.add(f"table {name}", f"is a {type(frame).__name__}. Pass a DataFrame.")
+    return sheets

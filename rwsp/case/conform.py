@@ -1,0 +1,236 @@
+"""Check one table against its schema: its header, each cell, and the names it refers to."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from decomposition.types import Floats, Ints
+from rwsp.case.intervals import Clock, Say, Timeline
+from rwsp.case.names import keyword, locate, text
+from rwsp.case.numbers import read_numbers
+from rwsp.case.problems import Problems, listing, suggestion
+from rwsp.case.schema import LARGEST, Column, Schema, singular
+from rwsp.case.table import BLANK, FAULTY, Sheet, Table
+
+_REMARKS = ("note", "notes", "comment", "comments")
+
+
+@dataclass
+class Known:
+    """What the tables read so far define. What a faulty table would define is absent."""
+
+    clock: Clock
+    decimal: str | None = None
+    names: dict[str, pd.Index] = field(default_factory=dict)  # by table
+    timelines: dict[str, Timeline] = field(default_factory=dict)  # "interval" and "past"
+
+
+def conform(schema: Schema, sheet: Sheet, known: Known, problems: Problems) -> Table:
+    """The sheet as arrays. A faulty cell is reported, and becomes NaN or `FAULTY`."""
+    reader = _Reader(schema, sheet, known, problems)
+    reader.read_header()
+    return reader.read_cells()
+
+
+def check_repeats(table: Table, problems: Problems) -> None:
+    """No two rows may have the same key."""
+    key = [name for name in table.schema.key if name in table.columns]
+    sound = np.ones(len(table), bool)
+    group = np.zeros(len(table), np.int64)
+    for name in key:
+        values = table.columns[name]
+        if name in table.labels:
+            sound &= values != FAULTY
+        codes, distinct = pd.factorize(values, use_na_sentinel=False)
+        group = pd.factorize(group * len(distinct) + codes)[0]
+    if not len(table) or group.max() + 1 == len(table) or not key:
+        return
+    first = np.unique(group, return_index=True)[1][group]
+
+    def say(i: int) -> str:
+        given = [k for k in key if k in table.labels and table.columns[k][i] >= 0]
+        words = [f"{k} '{table.label(k, i)}'" for k in given]
+        words += [f"{k} {table.columns[k][i]:g}" for k in key if k not in table.labels]
+        hint = ""
+        if "interval" in given and not table.label("interval", i).isdigit():
+            hint = " If the clocks went back here, set `timezone` or give UTC offsets."
+        return (
+            f"{', '.join(words)} is a duplicate of row {table.rows[first[i]]}. "
+            f"Remove or change one of the two.{hint}"
+        )
+
+    repeated = sound & (first != np.arange(len(table)))
+    problems.cells(table.place, table.rows, key[-1], repeated, say)
+
+
+class _Reader:
+    def __init__(self, schema: Schema, sheet: Sheet, known: Known, problems: Problems) -> None:
+        self.schema, self.sheet, self.known, self.problems = schema, sheet, known, problems
+        self.rows: Ints = sheet.cells.index.to_numpy()
+        self.own: dict[str, int] = {}  # where each of the schema's columns is in the sheet
+        self.members: dict[int, int] = {}  # where each member's column is
+        self.can_name_members = all(table in known.names for table in schema.members)
+        names = [name for table in schema.members for name in known.names.get(table, ())]
+        self.member_names = pd.Index(names, dtype=object)
+
+    def _header_problem(self, column: str, message: str) -> None:
+        row = "" if self.sheet.header_row is None else f", row {self.sheet.header_row}"
+        self.problems.add(f"{self.sheet.place}{row}, column {column}", message)
+
+    def read_header(self) -> None:
+        expected = [column.name for column in self.schema.columns]
+        header = [text(cell) for cell in self.sheet.cells.columns]
+        distinct = self.member_names.drop_duplicates()
+        positions = np.flatnonzero(~self.member_names.duplicated())
+        unknown = []
+        for at, (name, member) in enumerate(zip(header, locate(header, distinct), strict=True)):
+            word = keyword(name)
+            if word in expected and word not in self.own:
+                self.own[word] = at
+            elif member >= 0 and positions[member] not in self.members:
+                self.members[positions[member]] = at
+            elif word in expected or member >= 0:
+                self._header_problem(name, "appears twice. Keep one.")
+            elif self.can_name_members and not (name.startswith("#") or word in _REMARKS):
+                unknown.append(name)
+        self.members = dict(sorted(self.members.items()))
+        absent = [n for i, n in enumerate(self.member_names) if i not in self.members]
+        unused = [name for name in expected if name not in self.own] + absent
+        kinds = " or ".join(map(singular, self.schema.members))
+        for name in unknown:
+            what = f"names no {kinds}" if kinds else f"is not a column of {self.schema.name}"
+            fix = " Correct or remove it, or start its name with # to keep it as a remark."
+            self._header_problem(name, f"{what}.{suggestion(name, unused)}{fix}")
+        for column in self.schema.columns:
+            if column.required and column.name not in self.own:
+                self._header_problem(column.name, "is missing. Add it to the header.")
+        if absent and self.schema.member.required:
+            self._header_problem(listing(absent), f"is missing. Add a column for each {kinds}.")
+
+    def read_cells(self) -> Table:
+        given = [column for column in self.schema.columns if column.name in self.own]
+        numeric = [(c.name, c, self.own[c.name]) for c in given if c.numeric]
+        count = len(numeric)
+        numeric += [(self.member_names[i], self.schema.member, j) for i, j in self.members.items()]
+        numbers = self._numbers(numeric)
+        columns: dict[str, NDArray] = {numeric[j][0]: numbers[:, j].copy() for j in range(count)}
+        labels = {"members": self.member_names}
+        # Times come last: which of two equal clock times a row means depends on its other keys.
+        for column in sorted(given, key=lambda c: (c.name == "interval", c.name == "window")):
+            if column.name in ("interval", "window"):
+                columns[column.name], labels[column.name] = self._times(column, columns)
+            elif not column.numeric:
+                columns[column.name], labels[column.name] = self._names(column)
+        for column in self.schema.columns:
+            if column.required and column.name not in columns:
+                fill = np.nan if column.numeric else FAULTY
+                columns[column.name] = np.full(len(self.rows), fill)
+                if not column.numeric:
+                    labels[column.name] = pd.Index([], dtype=object)
+        ordered = {c.name: columns[c.name] for c in self.schema.columns if c.name in columns}
+        members = np.array(list(self.members), dtype=np.int64)
+        matrix = numbers[:, count:]
+        return Table(self.schema, self.sheet.place, self.rows, ordered, labels, members, matrix)
+
+    def _cells(self, column: str) -> pd.Series:
+        return self.sheet.cells.iloc[:, self.own[column]]
+
+    def _numbers(self, numeric: list[tuple[str, Column, int]]) -> Floats:
+        block = self.sheet.cells.iloc[:, [at for _, _, at in numeric]]
+        if all(dtype.kind in "fiu" for dtype in block.dtypes):
+            cells = block.to_numpy(float, na_value=np.nan)
+        else:
+            cells = block.to_numpy(object)
+        flags = self.schema.member.holds == "flag"
+        values, faults = read_numbers(cells, self.sheet.delimiter, self.known.decimal, flags)
+        low, high = (np.array([getattr(c, end) for _, c, _ in numeric]) for end in ("low", "high"))
+        bad = ~((values >= low) & (values <= high))
+        if flags:
+            bad |= (values != 0) & (values != 1)
+        for j in np.flatnonzero(bad.any(axis=0)):
+            name, column, _ = numeric[j]
+            wrong = bad[:, j]
+            if column.blank:
+                wrong = wrong & np.array([bool(text(cell)) for cell in cells[:, j]])
+            self._report_numbers(name, column, wrong, cells[:, j], values[:, j], faults)
+        values[bad] = np.nan
+        values[values > LARGEST] = np.inf  # only a limit can be this large
+        return values
+
+    def _report_numbers(
+        self,
+        name: str,
+        column: Column,
+        wrong: NDArray,
+        cells: NDArray,
+        values: Floats,
+        faults: Mapping[str, str],
+    ) -> None:
+        def say(i: int) -> str:
+            cell = text(cells[i])
+            if column.holds == "flag":
+                return f"is '{cell}'. Write 1 for on or 0 for off."
+            if cell in faults:
+                return faults[cell] + " Or leave the cell blank." * column.blank
+            if np.isnan(values[i]):
+                return "is blank or NaN. Write a number."
+            if values[i] < column.low:
+                return f"is {cell}, below {column.low:g}. Write at least {column.low:g}."
+            return f"is {cell}, above {column.high:g}. Write at most {column.high:g}."
+
+        self.problems.cells(self.sheet.place, self.rows, name, wrong, say)
+
+    def _names(self, column: Column) -> tuple[Ints, pd.Index]:
+        codes, distinct = pd.factorize(self._cells(column.name), use_na_sentinel=False)
+        typed = [text(cell) for cell in distinct.tolist()]
+        if column.holds == "name":
+            names = pd.Index([name for name in dict.fromkeys(typed) if name], dtype=object)
+            self.known.names[self.schema.name] = names
+        elif column.holds in self.known.names:
+            names = self.known.names[column.holds]
+        else:
+            return np.full(len(codes), FAULTY), pd.Index([], dtype=object)
+        found = locate(typed, names)[codes]
+
+        def say(i: int) -> str:
+            name = typed[codes[i]]
+            if not name:
+                return "is blank. Write a name."
+            return (
+                f"unknown {singular(column.holds)} '{name}'.{suggestion(name, names)} "
+                f"Correct the name, or add it to the {column.holds} table."
+            )
+
+        self.problems.cells(self.sheet.place, self.rows, column.name, found < 0, say)
+        return np.where(found < 0, FAULTY, found), names
+
+    def _times(self, column: Column, columns: Mapping[str, NDArray]) -> tuple[Ints, pd.Index]:
+        def report(bad: NDArray, say: Say) -> None:
+            self.problems.cells(self.sheet.place, self.rows, column.name, bad, say)
+
+        cells, timelines = self._cells(column.name), self.known.timelines
+        keys = [columns[name] for name in self.schema.key if name in columns]
+        if self.schema.name in ("demand", "past_actuals") and column.holds not in timelines:
+            self._define_timeline(column.holds)
+        if column.holds not in timelines:
+            return np.full(len(cells), FAULTY), pd.Index([], dtype=object)
+        found = timelines[column.holds].find(cells, keys, report)
+        if not column.blank:
+            report(found == BLANK, lambda i: "is blank. Write the interval.")
+            found[found == BLANK] = FAULTY
+        return found, timelines[column.holds].index
+
+    def _define_timeline(self, kind: str) -> None:
+        def report(bad: NDArray, say: Say) -> None:
+            self.problems.cells(self.sheet.place, self.rows, "interval", bad, say)
+
+        if "interval" in self.own:
+            cells, past = self._cells("interval"), kind == "past"
+            timeline = Timeline.define(cells, self.known.clock, report, past=past)
+            if timeline is not None:
+                self.known.timelines[kind] = timeline

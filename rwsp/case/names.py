@@ -1,0 +1,55 @@
+"""Identifiers: as typed, matched leniently, and kept from turning into spreadsheet formulas."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from decomposition.types import Ints
+
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
+
+
+def escape(name: str) -> str:
+    """Put an apostrophe before a name that a spreadsheet would run. `unescape` undoes it."""
+    return "'" + name if _FORMULA.match(name) else name
+
+
+def unescape(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def text(cell: object) -> str:
+    """A cell as a name. Spreadsheets and pandas store the name 7 as the number 7.0."""
+    if isinstance(cell, str):
+        return cell.strip().strip(_INVISIBLE).strip()
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
+        return str(int(cell))
+    return "" if pd.isna(cell) is True else str(cell)
+
+
+def fold(name: str) -> str:
+    """What is left of a name without its letter case and the encoding of its accents."""
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
+def keyword(cell: object) -> str:
+    """The name of a column, table or setting, as the format spells it."""
+    return re.sub(r"[\s_-]+", "_", fold(text(cell)))
+
+
+def locate(wanted: Sequence[str], names: pd.Index) -> Ints:
+    """Each name's position, or −1. Letter case matters only between names that need it."""
+    found = names.get_indexer(pd.Index(wanted, dtype=object))
+    missed = [i for i in np.flatnonzero(found < 0) if wanted[i]]
+    if missed:
+        loose: dict[str, int] = {}
+        for position, name in enumerate(map(fold, names)):
+            loose[name] = -1 if name in loose else position
+        found[missed] = [loose.get(fold(wanted[i]), -1) for i in missed]
+    return found

@@ -1,0 +1,62 @@
+"""Collect what is wrong with a case, so that one message can list all of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from difflib import get_close_matches
+from itertools import islice
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from decomposition.types import Ints
+from rwsp.errors import InputError
+
+SHOWN = 10  # rows named for one fault in one column
+
+
+class Problems:
+    """Errors refuse the case. Notes say how something doubtful was read."""
+
+    def __init__(self) -> None:
+        self.errors: list[str] = []
+        self.notes: list[str] = []
+
+    def add(self, place: str, message: str) -> None:
+        self.errors.append(f"{place}: {message}")
+
+    def note(self, place: str, message: str) -> None:
+        self.notes.append(f"{place}: {message}")
+
+    def cells(
+        self, place: str, rows: Ints, column: str, bad: ArrayLike, say: Callable[[int], str]
+    ) -> None:
+        """One error for each position `i` where `bad` holds, worded by `say(i)`."""
+        found = np.flatnonzero(bad)
+        for i in found[:SHOWN]:
+            self.add(f"{place}, row {rows[i]}, column {column}", say(int(i)))
+        if len(found) > SHOWN:
+            self.add(f"{place}, column {column}", f"{len(found) - SHOWN:,} more rows like these.")
+
+    def raise_any(self, case: str) -> None:
+        errors = list(dict.fromkeys(self.errors))
+        if errors:
+            count = "1 problem" if len(errors) == 1 else f"{len(errors)} problems"
+            raise InputError("\n  ".join([f"{case} has {count}:", *errors]))
+
+
+def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
+    folded = {choice.casefold(): choice for choice in islice(choices, 5000)}
+    close = get_close_matches(word.casefold(), folded, n=1, cutoff=cutoff)
+    return folded[close[0]] if close else None
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, with a space before it, or nothing."""
+    close = nearest(word, choices)
+    return "" if close is None else f" Did you mean '{close}'?"
+
+
+def listing(names: Iterable[object], most: int = 5) -> str:
+    words = [str(name) for name in names]
+    return ", ".join(words[:most]) + (f" and {len(words) - most:,} more" * (len(words) > most))

@@ -1,0 +1,99 @@
+"""One interval label as people write it: a whole number, or a date and time."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from dateutil import parser
+
+from rwsp.case.names import text
+
+Moment = int | datetime
+
+# Left out: CST, IST and BST, which each name several zones.
+_OFFSETS = {"UTC": 0, "GMT": 0, "Z": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1}
+_OFFSETS |= {"MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6}
+_OFFSETS |= {"PST": -8, "PDT": -7, "JST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
+_YEAR_LAST = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?![\d./-])(.*)")
+_NAMED_ZONE = re.compile(r"(.*?)\s*\[?([A-Za-z]+(?:/[A-Za-z_+-]+\d*)+)\]?")
+_END_OF_DAY = re.compile(r"(?<=[ T])24(?=:00(?::00)?(?![:\d]))")
+_EXAMPLE = "Write 1, 2, 3, ... or a date and time such as 2024-03-10 14:00."
+
+
+def read_moment(cell: object, day_first: bool) -> Moment | None:
+    """None for a blank. A ValueError says why the cell is no label."""
+    if isinstance(cell, date | np.datetime64) and not pd.isna(cell):
+        return _rounded(pd.Timestamp(cell).to_pydatetime(warn=False))
+    word = text(cell)
+    if not word:
+        return None
+    if count := re.fullmatch(r"([+-]?\d{1,9})(?:[.,]0{1,2}|\.0+)?", word):
+        return int(count[1])
+    zone = None
+    if named := _NAMED_ZONE.fullmatch(word):
+        try:
+            word, zone = named[1], ZoneInfo(named[2])
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"'{word}' is not an interval. {_EXAMPLE}") from None
+    moment = _read_time(word, day_first)
+    if zone is None:
+        return moment
+    return moment.astimezone(zone) if moment.tzinfo else moment.replace(tzinfo=zone)
+
+
+def _rounded(moment: datetime) -> datetime:
+    """A spreadsheet's times are fractions of a day, and may miss the second by a hair."""
+    if moment.microsecond >= 500_000:
+        moment += timedelta(seconds=1)
+    return moment.replace(microsecond=0)
+
+
+def _read_time(word: str, day_first: bool) -> datetime:
+    plain, late = _END_OF_DAY.subn("00", " ".join(word.split()))
+    try:
+        return datetime.fromisoformat(plain) + timedelta(days=late)
+    except ValueError:
+        pass
+    if parts := _YEAR_LAST.fullmatch(plain):
+        first, mark, second, year, rest = parts.groups()
+        day, month = (first, second) if day_first or mark == "." else (second, first)
+        plain = f"{year if len(year) == 4 else '20' + year}-{month:0>2}-{day:0>2} {rest}"
+        if int(month) > 12:
+            raise ValueError(f"'{word}' has no month {month}. Write all dates in one order.")
+    # dateutil reads UTC+1 as POSIX does, an hour behind; people mean an hour ahead.
+    plain = re.sub(r"\s*\(?(?:UTC|GMT)\s*([+-][\d:]+)\)?", r" \1", plain)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            one, other = (
+                parser.parse(plain, default=datetime(n, n % 2 + 1, n % 2 + 1), tzinfos=_zone)
+                for n in (2000, 2001)
+            )
+    except KeyError as error:
+        raise ValueError(
+            f"'{word}' has the zone {error}, which is unknown or ambiguous. Write its UTC offset."
+        ) from None
+    except (ValueError, OverflowError):
+        raise ValueError(f"'{word}' is not an interval. {_EXAMPLE}") from None
+    if one != other:  # the defaults show through
+        raise ValueError(f"'{word}' is not a whole number and has no full date. {_EXAMPLE}")
+    if (year_first := re.match(r"\d{4}\D(\d\d?)\D", plain)) and int(year_first[1]) != one.month:
+        raise ValueError(f"'{word}' has no month {year_first[1]}. {_EXAMPLE}")
+    return one + timedelta(days=late)
+
+
+def _zone(name: str | None, offset: int | None) -> tzinfo | None:
+    if offset is not None:
+        return timezone(timedelta(seconds=offset))
+    return None if name is None else timezone(timedelta(hours=_OFFSETS[name]))
+
+
+def instant(moment: Moment) -> float:
+    """A number that orders moments: the count itself, or seconds. A naive time counts as UTC."""
+    if isinstance(moment, int):
+        return moment
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
