@@ -93,7 +93,7 @@ def fail_together(
 
 
 def _traceback(error: BaseException) -> tuple[str, int]:
-    return "".join(traceback.format_exception(error)), 1
+    return "".join(traceback.format_exception(error)), getattr(error, "exit_code", 1)
 
 
 def _happens(event: Callable[[], bool], seconds: float) -> bool:

@@ -11,8 +11,9 @@ _HOMES = {
     "Results": "rwsp.results.tables",
     "RwspError": "rwsp.errors",
     "SolverError": "rwsp.errors",
+    "audit_bids": "rwsp.runner.bids",
     "load_case": "rwsp.case",
-    "load_results": "rwsp.results.folder",
+    "load_results": "rwsp.results.load",
     "run": "rwsp.runner.run",
 }
 __all__ = list(_HOMES)

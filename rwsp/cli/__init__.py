@@ -9,6 +9,7 @@ import typer
 
 import rwsp
 from decomposition.launcher import launch
+from rwsp.cli import bids, doctor, run
 from rwsp.cli.frame import parallel, serial
 
 app = typer.Typer(
@@ -20,6 +21,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 # Commands, in the order that --help lists them.
+app.command("run")(parallel(run.run))
+app.command("bids")(parallel(bids.bids))
+app.command("doctor")(parallel(doctor.doctor, any_launcher=True))
 
 
 def _show_version(asked: bool) -> None:

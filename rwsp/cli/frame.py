@@ -31,7 +31,7 @@ CaseArgument = Annotated[
 ]
 
 
-def parallel(command: Command) -> Command:
+def parallel(command: Command, *, any_launcher: bool = False) -> Command:
     """Every rank runs the command. Only the root's standard output is kept."""
 
     @wraps(command)
@@ -39,7 +39,7 @@ def parallel(command: Command) -> Command:
         from decomposition.ranks import world
 
         with _reported():
-            if problem := mismatch(world()):
+            if not any_launcher and (problem := mismatch(world())):
                 raise InputError(problem)
             with fail_together(world(), describe):
                 command(**arguments)

@@ -1,0 +1,69 @@
+"""`rwsp doctor`"""
+
+import os
+import shutil
+import socket
+import sys
+from collections import Counter
+from pathlib import Path
+
+from decomposition.launcher import launch, library, mismatch
+from rwsp.errors import InputError
+
+_OTHER_SOLVERS = ("gurobi", "cplex", "xpress", "mosek", "scip", "cbc", "glpk", "ipopt")
+
+
+def doctor() -> None:
+    """Report the MPI library, ranks, hosts, solvers and threads."""
+    import psutil
+    import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that it is listed)
+    from threadpoolctl import threadpool_info
+
+    from decomposition.ranks import world
+    from rwsp.results.summary import versions
+
+    ranks, started, found = world(), launch(), versions()
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    memory = psutil.virtual_memory().total / 2**30
+    machine = f"{socket.gethostname()} ({psutil.cpu_count()} cores, {memory:.0f} GiB)"
+    hosts = Counter(ranks.allgather(machine))
+    pools = {f"{pool['internal_api']} {pool['version']}" for pool in threadpool_info()}
+    report = {
+        "rwsp": f"{found.pop('rwsp', 'not installed')}, on Python {found.pop('python')}",
+        "MPI library": library() or "none, so one process only. Install the mpich extra for more.",
+        "Launcher": started.launcher or "none: this process was started directly",
+        "mpiexec": _launchers(),
+        "Ranks": f"{ranks.size}, which add up to {ranks.sum([1.0])[0]:.0f} in a test reduction",
+        "Hosts": "; ".join(f"{count} on {host}" for host, count in hosts.items()),
+        "Threads": f"1 per rank in a run ({', '.join(sorted(pools)) or 'no BLAS pool found'}); "
+        f"the root may use {cores} cores",
+        "Solvers": _solvers(found.pop("highspy", None), found.pop("piqp", None)),
+        "Libraries": ", ".join(f"{name} {version}" for name, version in found.items()),
+    }
+    for label, text in report.items():
+        print(f"{label:<12} {text}", flush=True)
+    if problem := mismatch(ranks):
+        raise InputError(problem)
+
+
+def _launchers() -> str:
+    on_path = shutil.which("mpiexec")
+    own = shutil.which("mpiexec", path=Path(sys.executable).parent)
+    if own and own != on_path:
+        return f"{own} belongs to this Python, but the PATH has {on_path or 'none'}"
+    return on_path or "none on the PATH"
+
+
+def _solvers(highs: str | None, piqp: str | None) -> str:
+    import logging
+
+    from pyomo.environ import SolverFactory
+
+    logging.getLogger("pyomo").setLevel(logging.ERROR)  # it warns of each one that is missing
+    others = [
+        name for name in _OTHER_SOLVERS if SolverFactory(name).available(exception_flag=False)
+    ]
+    return (
+        f"HiGHS {highs or 'is missing'}, PIQP {piqp or 'is missing'}; "
+        f"others for --solver: {', '.join(others) or 'none found'}"
+    )

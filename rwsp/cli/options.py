@@ -1,0 +1,29 @@
+"""Options that several commands share."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from rwsp.methods.registry import METHODS
+
+if TYPE_CHECKING:
+    from rwsp.case import Case
+
+Method = Annotated[str, Option(metavar="|".join(METHODS), help="How each window is solved.")]
+Intervals = Annotated[
+    int | None,
+    Option(metavar="N", help="Clear only the first N intervals. Their windows still look ahead."),
+]
+Window = Annotated[int | None, Option(metavar="W", min=1, help="Intervals in each window.")]
+Scenarios = Annotated[int | None, Option(metavar="N", min=0, help="Scenarios to sample.")]
+Seed = Annotated[int | None, Option(metavar="K", min=0, help="The seed of the sample.")]
+NMinus1 = Annotated[
+    bool, Option("--n-minus-1", help="Add every single line and unit outage as a scenario.")
+]
+
+
+def open_case(source: str) -> "Case":
+    """What a command's CASE argument names."""
+    from rwsp.case import load_case
+
+    return load_case(source)

@@ -1,0 +1,77 @@
+"""What a binding interval awards the generators: all that the next window and the audits need."""
+
+from __future__ import annotations
+
+import io
+from dataclasses import dataclass
+
+import numpy as np
+
+from decomposition.types import Floats
+from rwsp.case.components import Generators
+from rwsp.market.clearing import Cleared
+
+PRODUCTS = ("energy", "reserve_up", "reserve_down")
+
+
+@dataclass(frozen=True, eq=False)
+class Award:
+    """An axis of 3 runs over `PRODUCTS`."""
+
+    quantity: Floats  # (3, K) MW
+    cost: Floats  # (3, K) $/MWh, as bid
+    no_ramp_price: Floats  # (3, K) $/MWh
+    ramp_price: Floats  # (3, K) $/MWh, the ramp terms alone
+    bounds: Floats  # (2, K) MW: least and most output
+    caps: Floats  # (2, G) MW: most up and down reserve
+    ramps: Floats  # (2, G) MW up and down into this interval; infinite where none applied
+    previous: Floats  # (2, G) MW: the g − r_down and g + r_up that those ramps started from
+
+    @staticmethod
+    def of(cleared: Cleared) -> Award:
+        window, solution, prices = cleared.window, cleared.solution, cleared.prices
+        units = window.generators
+        previous = np.array([window.previous_low, window.previous_high])
+        reserve_costs = (
+            units.reserve_up_cost[:, units.owner],
+            units.reserve_down_cost[:, units.owner],
+        )
+        return Award(
+            _binding(solution.energy, solution.reserve_up, solution.reserve_down),
+            _binding(units.energy_cost, *reserve_costs),
+            _binding(
+                prices.energy_no_ramp, prices.reserve_up_capacity, prices.reserve_down_capacity
+            ),
+            _binding(prices.energy_ramp, prices.reserve_up_ramp, prices.reserve_down_ramp),
+            _binding(units.block_min, units.block_max),
+            _binding(units.reserve_up_max, units.reserve_down_max),
+            np.where(np.isnan(previous), np.inf, _binding(units.ramp_up, units.ramp_down)),
+            previous,
+        )
+
+    @property
+    def price(self) -> Floats:
+        return self.no_ramp_price + self.ramp_price
+
+    def band(self, generators: Generators) -> tuple[Floats, Floats]:
+        """Each generator's g − r_down and g + r_up, where the next window starts."""
+        energy, up, down = generators.total(self.quantity)
+        return energy - down, energy + up
+
+    def to_bytes(self) -> bytes:
+        stream = io.BytesIO()
+        for array in vars(self).values():
+            np.save(stream, array)
+        return stream.getvalue()
+
+    @staticmethod
+    def from_bytes(data: bytes) -> list[Award]:
+        """Read back any number of awards that were written end to end."""
+        stream, awards = io.BytesIO(data), []
+        while stream.tell() < len(data):
+            awards.append(Award(*(np.load(stream) for _ in Award.__dataclass_fields__)))
+        return awards
+
+
+def _binding(*by_interval: Floats) -> Floats:
+    return np.array([values[0] for values in by_interval], dtype=np.float64)

@@ -1,0 +1,60 @@
+"""Hand a small linear program to HiGHS."""
+
+from __future__ import annotations
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from decomposition.types import Floats
+from rwsp.errors import SolverError
+
+Entries = tuple[ArrayLike, ArrayLike, ArrayLike]  # rows, columns and values; they broadcast
+
+
+def matrix_of(entries: list[Entries], shape: tuple[int, int]) -> sparse.csc_array:
+    parts = [[array.ravel() for array in np.broadcast_arrays(*entry)] for entry in entries]
+    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    return sparse.csc_array((values.astype(float), (rows.astype(int), columns)), shape)
+
+
+class Program:
+    """The constraints `rows[0] ≤ matrix·x ≤ rows[1]` and `bounds[0] ≤ x ≤ bounds[1]`."""
+
+    def __init__(self, name: str, matrix: sparse.csc_array, rows: Floats, bounds: Floats) -> None:
+        self._name = name
+        height, width = matrix.shape
+        self._columns = np.arange(width, dtype=np.int32)
+        self.highs = highspy.Highs()
+        self.highs.setOptionValue("output_flag", False)
+        self.highs.setOptionValue("presolve", "on" if height > 5000 else "off")
+        self.highs.passModel(
+            width, height, matrix.nnz, int(highspy.MatrixFormat.kColwise),
+            int(highspy.ObjSense.kMinimize), 0.0, np.zeros(width), *bounds, *rows,
+            matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data,
+            np.zeros(width, np.int32),
+        )  # fmt: skip
+
+    def set_bounds(self, bounds: Floats) -> None:
+        self.highs.changeColsBounds(len(self._columns), self._columns, *bounds)
+
+    def limit(self, weights: Floats, most: float) -> None:
+        """Add the constraint `weights·x ≤ most`."""
+        used = np.flatnonzero(weights).astype(np.int32)
+        self.highs.addRow(-np.inf, most, len(used), used, weights[used])
+
+    def try_minimise(self, cost: Floats) -> Floats | None:
+        """The best x, or None. A second call starts from the first one's basis."""
+        self.highs.changeColsCost(len(self._columns), self._columns, cost)
+        self.highs.run()
+        if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        return np.array(self.highs.getSolution().col_value)
+
+    def minimise(self, cost: Floats) -> Floats:
+        best = self.try_minimise(cost)
+        if best is None:
+            status = self.highs.modelStatusToString(self.highs.getModelStatus())
+            raise SolverError(f"{self._name} was not solved: HiGHS says '{status}'")
+        return best

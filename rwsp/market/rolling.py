@@ -1,0 +1,107 @@
+"""The rolling loop: clear a window, bind and settle its first interval, and move on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from decomposition.progress import Iteration
+from decomposition.ranks import Ranks
+from rwsp.case import Case
+from rwsp.errors import InputError
+from rwsp.market.award import Award
+from rwsp.market.clearing import Cleared, clear_window
+from rwsp.market.deviation import realised_charges
+from rwsp.market.realtime import RealTime, redispatch
+from rwsp.market.rules import Rules
+from rwsp.market.settlement import Settlement, settle
+from rwsp.methods.interface import Method
+from rwsp.window.build import window_at
+from rwsp.window.data import Window
+
+Callback = Callable[[Any, Iteration], None]  # the binding interval's label, and an iteration
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One binding interval. It holds the window's scenarios, so keep only the parts you need."""
+
+    cleared: Cleared
+    award: Award
+    real_time: RealTime | None  # None without actuals
+    settlement: Settlement
+    warnings: list[str]
+
+
+def roll(
+    case: Case,
+    method: Method,
+    ranks: Ranks,
+    rules: Rules,
+    *,
+    last: tuple[int, Award] | None = None,
+    callback: Callback | None = None,
+    on_failure: Callable[[Window, Exception], None] | None = None,
+) -> Iterator[Step]:
+    """Collective: every rank gets the same steps. `last` is an interval to go on from."""
+    start, award = (0, None) if last is None else (last[0] + 1, last[1])
+    for t in range(start, interval_count(case, rules)):
+        window = _window(case, t, ranks, rules, award)
+        try:
+            cleared = clear_window(
+                window, method, ranks, gap=rules.gap, time_limit=rules.time_limit,
+                strict=rules.strict, callback=callback and partial(callback, case.intervals[t]),
+            )  # fmt: skip
+            step = _bind(cleared, case, ranks, rules)
+        except Exception as error:
+            if on_failure is not None:
+                on_failure(window, error)
+            raise
+        award = step.award
+        yield step
+        del window, cleared, step  # or two windows' scenarios would be in memory at once
+
+
+def interval_count(case: Case, rules: Rules) -> int:
+    """How many intervals will bind. Also checks that the rules suit the case."""
+    count = len(case.intervals)
+    if rules.intervals is not None and rules.intervals > count:
+        raise InputError(f"--intervals is {rules.intervals}, but the case has only {count}.")
+    count = rules.intervals or count
+    if rules.deviation_charge == "realised" and all(case.actual(t) is None for t in range(count)):
+        raise InputError(
+            "--deviation-charge realised needs to know what happened. Add actual_demand.csv."
+        )
+    return count
+
+
+def _window(case: Case, t: int, ranks: Ranks, rules: Rules, before: Award | None) -> Window:
+    previous = None if before is None else before.band(case.generators)
+    window = window_at(case, t, ranks, previous, scenarios=not rules.deterministic)
+    if rules.reserve_requirement is not None:
+        load = np.maximum(window.demand, 0.0).sum(axis=1)
+        return replace(window, reserve_requirement=rules.reserve_requirement * load)
+    # Whatever changes a window's scenarios before it is cleared belongs here.
+    return window
+
+
+def _bind(cleared: Cleared, case: Case, ranks: Ranks, rules: Rules) -> Step:
+    window, award = cleared.window, Award.of(cleared)
+    if rules.deterministic:  # the benchmark pays only the LMP and the reserve requirement's dual
+        award = replace(award, ramp_price=np.zeros_like(award.ramp_price))
+    warnings = [cleared.warning] if cleared.warning else []
+    actual = case.actual(window.start)
+    real_time = None if actual is None else redispatch(window, award, actual)
+    charges = None
+    if rules.deviation_charge == "realised":
+        charges = None if actual is None else realised_charges(cleared, actual, ranks)
+        if charges is None:
+            warnings.append(
+                f"interval {window.label} turned out like none of its scenarios, "
+                "so expected deviations were charged"
+            )
+    return Step(cleared, award, real_time, settle(cleared, award, real_time, charges), warnings)

@@ -1,0 +1,160 @@
+"""Files in a folder that survive a kill at any moment, and that only one process may write.
+
+Files only grow, and a checkpoint, replaced in one step, says how much of each is finished.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import threading
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from rwsp.errors import InputError
+
+PRIVATE = ".rwsp"
+CHECKPOINT = f"{PRIVATE}/checkpoint.json"
+_OWNED = f"{PRIVATE}/owned.txt"
+_LOCK_WAIT = 1.0  # seconds, as the ranks of a killed job take a moment to die
+
+WRITING = threading.Lock()  # whoever ends the process can hold this, to leave whole rows
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Create the folder and hold its lock, which the system drops if this process dies."""
+    try:
+        (folder / PRIVATE).mkdir(parents=True, exist_ok=True)
+        lock = FileLock(folder / PRIVATE / "lock", timeout=_LOCK_WAIT)
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"Another run is writing to {folder}. Wait for it to end, or choose another --out."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to the folder {folder}: {error.strerror}. Choose another --out."
+        ) from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def claim(folder: Path, *names: str) -> None:
+    """Record files as ours before writing them. `--force` removes these and no others."""
+    (folder / PRIVATE).mkdir(exist_ok=True)
+    with open(folder / _OWNED, "a", encoding="utf-8") as file:
+        file.write("".join(f"\n{name}" for name in names))  # this also ends a line cut short
+
+
+def owned(folder: Path) -> list[str]:
+    """The claimed files that exist, as paths within the folder."""
+    listing = folder / _OWNED
+    names = listing.read_text("utf-8").splitlines() if listing.exists() else []
+    return [
+        name
+        for name in dict.fromkeys(names)
+        if (folder / name).is_file()
+        and (folder / name).parent.resolve().is_relative_to(folder.resolve())
+    ]
+
+
+def remove_owned(folder: Path, keep: frozenset[str] = frozenset()) -> None:
+    """Remove our files but for `keep`, and forget them: the next of that name may be a user's."""
+    for name in owned(folder):
+        if name not in keep:
+            path = folder / name
+            path.unlink()
+            if path.parent != folder and not any(path.parent.iterdir()):
+                path.parent.rmdir()
+    replace_file(folder, _OWNED, "\n".join(sorted(keep)).encode())
+
+
+def replace_file(folder: Path, name: str, data: bytes) -> None:
+    """Afterwards, or after a crash, the file is the old one or the new one in full."""
+    draft = folder / PRIVATE / "draft"
+    _write(draft, 0, data)
+    os.replace(draft, folder / name)
+
+
+class Journal:
+    """Each file is a header line, which may change, and a body, which only grows."""
+
+    def __init__(self, folder: Path, state: dict[str, Any]) -> None:
+        self.folder = folder
+        self.state = state  # the caller's, saved with each commit
+        self._bodies: dict[str, tuple[int, int]] = {}  # each one's length and CRC-32
+        self._headers: dict[str, bytes] = {}
+
+    @staticmethod
+    def open(folder: Path) -> Journal | None:
+        """The folder as of its last commit, if it had one."""
+        try:
+            saved = json.loads((folder / CHECKPOINT).read_bytes())
+            journal = Journal(folder, saved["state"])
+            journal._bodies = saved["bodies"]
+        except FileNotFoundError:
+            return None
+        except (ValueError, KeyError, TypeError):
+            raise InputError(
+                f"{folder / CHECKPOINT} is damaged. Start again with --force."
+            ) from None
+        return journal
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._bodies)
+
+    def read(self, name: str) -> tuple[bytes, bytes]:
+        """A file's header line and the committed part of its body."""
+        path, (length, checksum) = self.folder / name, self._bodies[name]
+        header, body = b"", b""
+        if path.is_file():
+            with open(path, "rb") as file:
+                header, body = file.readline(), file.read(length)
+        if not header or (len(body), zlib.crc32(body)) != (length, checksum):
+            raise InputError(
+                f"{path} was changed or removed after rwsp wrote it. "
+                "Put the original back, or start again with --force."
+            )
+        return header, body
+
+    def roll_back(self) -> dict[str, bytes]:
+        """Check every file, drop what came after the last commit, and give the headers."""
+        self._headers = {name: self.read(name)[0] for name in self._bodies}
+        for name, (length, _) in self._bodies.items():
+            os.truncate(self.folder / name, len(self._headers[name]) + length)
+        return self._headers
+
+    def commit(self, additions: Mapping[str, tuple[bytes, bytes]], **state: Any) -> None:
+        """Give each named file this header and these further rows, all or nothing."""
+        bodies, state = dict(self._bodies), {**self.state, **state}
+        with WRITING:
+            for name, (header, rows) in additions.items():
+                length, checksum = bodies.get(name, (0, 0))
+                if name not in self._headers:
+                    _write(self.folder / name, 0, header + rows)
+                elif header != self._headers[name]:
+                    replace_file(self.folder, name, header + self.read(name)[1] + rows)
+                elif rows:
+                    _write(self.folder / name, len(header) + length, rows)
+                self._headers[name] = header
+                bodies[name] = (length + len(rows), zlib.crc32(rows, checksum))
+            saved = json.dumps({"state": state, "bodies": bodies}, indent=1)
+            replace_file(self.folder, CHECKPOINT, saved.encode())
+        self._bodies, self.state = bodies, state
+
+
+def _write(path: Path, offset: int, data: bytes) -> None:
+    with open(path, "r+b" if offset else "wb") as file:
+        file.seek(offset)
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())

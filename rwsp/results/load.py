@@ -1,0 +1,63 @@
+"""Read a run's results back from its folder."""
+
+from __future__ import annotations
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from rwsp.errors import InputError
+from rwsp.results.journal import Journal
+from rwsp.results.summary import FORMAT, summarise
+from rwsp.results.tables import TABLES, Results
+from rwsp.results.text import read_csv, read_timeline
+
+SUMMARY, AUDIT = "summary.json", "audit.csv"  # written last, once the run is complete
+TIMELINE = "intervals.csv"  # only where the case has timestamps
+_NO_AUDIT = b"pricing,generator,profit,lost_opportunity_cost\n"
+
+
+def load_results(folder: str | Path) -> Results:
+    """Read a run's results. Of a run that stopped or is still going, the finished intervals."""
+    folder, journal = Path(folder), None
+    run = read_summary(folder)
+    if run is None:
+        journal = Journal.open(folder) if folder.is_dir() else None
+        if journal is None or not journal.state["finished"]:
+            raise InputError(f"{folder} holds no results. Make some with rwsp run CASE --out DIR.")
+        run = journal.state["run"]
+    if run["format"] != FORMAT:
+        raise InputError(f"{folder} has result format {run['format']}, not {FORMAT}. Upgrade rwsp.")
+
+    def read(name: str) -> bytes:
+        if journal is None:
+            return (folder / name).read_bytes()
+        return _NO_AUDIT if name == AUDIT else b"".join(journal.read(name))
+
+    name, tables = TIMELINE, {}
+    try:
+        times = read_timeline(read(name), run["interval_type"]) if is_timed(run) else None
+        for table in TABLES:
+            name = f"{table}.csv"
+            tables[table] = read_csv(read(name), times)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"Cannot read {folder / name}: {reason}. Run the case again.") from error
+    summary = run if journal is None else summarise(run, tables["windows"], tables["audit"])
+    return Results(**tables, summary=summary)
+
+
+def read_summary(folder: Path) -> dict[str, Any] | None:
+    """The summary of a finished run, and None for any other file of that name."""
+    with suppress(OSError, ValueError, TypeError, KeyError):
+        summary = json.loads((folder / SUMMARY).read_bytes())
+        if "input_hash" in summary and "rwsp" in summary["versions"]:
+            return summary
+    return None
+
+
+def is_timed(run: dict[str, Any]) -> bool:
+    return run["interval_type"].startswith("datetime")

@@ -1,0 +1,41 @@
+"""Keep a run's results in memory, as arrays until the end."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from rwsp.case import Case
+from rwsp.market.award import Award
+from rwsp.market.rolling import Step
+from rwsp.results.columns import Table, stack
+from rwsp.results.rows import BUILDERS, rows_of
+from rwsp.results.summary import summarise
+from rwsp.results.tables import Results
+from rwsp.results.text import to_frame
+
+
+class MemoryStore:
+    def __init__(self, case: Case, run: dict[str, Any]) -> None:
+        self.awards: list[Award] = []
+        self._intervals, self._run = pd.Index(case.intervals), run
+        self._rows: list[dict[str, Table]] = []
+
+    def add(self, step: Step) -> None:
+        self._rows.append(rows_of(step))
+        self.awards.append(step.award)
+
+    def finish(self, audit: Table) -> dict[str, Any]:
+        """The summary."""
+        tables: dict[str, pd.DataFrame] = {
+            name: to_frame(stack([rows[name] for rows in self._rows]), self._intervals)
+            for name in BUILDERS
+        }
+        tables["audit"] = to_frame(audit, self._intervals)
+        summary = summarise(self._run, tables["windows"], tables["audit"])
+        self._results = Results(**tables, summary=summary)
+        return summary
+
+    def results(self) -> Results:
+        return self._results

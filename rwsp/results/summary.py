@@ -1,0 +1,115 @@
+"""summary.json: what was run, and what it came to."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import platform
+from contextlib import suppress
+from importlib import metadata
+from typing import Any
+
+import pandas as pd
+
+from rwsp.case import Case
+
+FORMAT = 1
+_PACKAGES = (
+    "rwsp",
+    "numpy",
+    "scipy",
+    "pandas",
+    "numba",
+    "highspy",
+    "piqp",
+    "pyomo",
+    "mpi-sppy",
+    "mpi4py",
+)
+_SUMMED = (
+    "bid_cost", "expected_readjustment", "realised_readjustment", "realised_cost", "load_payments",
+    "generator_payments", "renewable_payments", "expected_surplus", "realised_surplus",
+    "solve_seconds",
+)  # fmt: skip
+# These decide whether a run gets through its windows, but not what any window comes to.
+_MAY_CHANGE = ("intervals", "time_limit", "max_iterations", "strict")
+
+
+def describe_run(
+    case: Case, options: dict[str, Any], ranks: int, mpi: str | None
+) -> dict[str, Any]:
+    """The part of the summary that is known before the first window."""
+    digests = dict(sorted(case.digests.items()))
+    description = {
+        "format": FORMAT,
+        "case": case.name,
+        "complete": False,
+        "interval_type": str(pd.Index(case.intervals).dtype),
+        "settings": case.settings.model_dump(mode="json"),
+        "options": options,
+        "seed": case.sampling and case.sampling.seed,
+        "ranks": ranks,
+        "versions": {**versions(), "mpi": mpi},
+        "input_hash": hashlib.sha256(json.dumps(digests).encode()).hexdigest(),
+        "inputs": digests,
+    }
+    return json.loads(json.dumps(description, default=lambda number: number.item()))
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found
+
+
+def summarise(run: dict[str, Any], windows: pd.DataFrame, audit: pd.DataFrame) -> dict[str, Any]:
+    """A realised total is null unless every interval has actuals."""
+    sums = {name: float(windows[name].sum(skipna=False)) for name in _SUMMED}
+    lost = audit.groupby("pricing", sort=False)["lost_opportunity_cost"].sum()
+    return {
+        **run,
+        "complete": len(audit) > 0,
+        "intervals": len(windows),
+        "status": {status: int(n) for status, n in windows["status"].value_counts().items()},
+        "totals": {
+            "expected_cost": sums["bid_cost"] + sums["expected_readjustment"],
+            **{name: None if math.isnan(total) else total for name, total in sums.items()},
+            "lost_opportunity_cost": {rule: float(total) for rule, total in lost.items()},
+        },
+        "certificate": {
+            name: float(windows[name].max()) for name in ("primal_residual", "dual_residual", "gap")
+        },
+    }
+
+
+def changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """Why a run described as `now` may not go on from one described as `before`."""
+    found = []
+    for section in ("format", "settings", "options"):
+        old, new = _flat(section, before[section]), _flat(section, now[section])
+        found += [
+            f"{name} was {_shown(old.get(name))} and is now {_shown(new.get(name))}"
+            for name in {**old, **new}
+            if old.get(name) != new.get(name) and name not in _MAY_CHANGE
+        ]
+    if now["options"]["strict"] and not before["options"]["strict"]:
+        found.append("strict was off and is now on")
+    old, new = before["inputs"], now["inputs"]
+    for name in {**old, **new}:
+        if name != "settings" and old.get(name) != new.get(name):
+            how = "is new" if name not in old else "has changed" if name in new else "is gone"
+            found.append(f"the table {name} {how}")
+    return found
+
+
+def _flat(name: str, value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        return {name: value}
+    return {k: v for key, inner in value.items() for k, v in _flat(key, inner).items()}
+
+
+def _shown(value: Any) -> str:
+    return "not set" if value is None else json.dumps(value)

@@ -1,0 +1,92 @@
+"""Result tables as CSV text and as DataFrames, so that a table reads back just as it was."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rwsp.case import Case
+from rwsp.case.names import escape, unescape
+from rwsp.results.columns import Table, column
+
+_TIMES = ("window", "interval")
+_NAMES = ("generator", "load", "renewable", "bus", "from_bus", "to_bus", "line", "link", "party")
+_TEXT = (*_NAMES, "status", "warning", "kind", "item", "pricing")
+_COUNTS = (*_TIMES, "iteration", "iterations", "scenarios", "block", "in_service")
+
+
+def timeline(case: Case) -> Table:
+    """Each interval as files name it, and its time in ISO 8601 where the case has timestamps.
+
+    The name is the case's own spelling, but for the hour that daylight saving repeats.
+    """
+    if not isinstance(case.intervals[0], pd.Timestamp):
+        return {"interval": column(tuple(map(str, case.intervals)))}
+    times, uses = tuple(time.isoformat() for time in case.intervals), Counter(case.labels)
+    names = (x if uses[x] == 1 else time for x, time in zip(case.labels, times, strict=True))
+    return {"interval": column(tuple(names)), "timestamp": column(times)}
+
+
+def read_timeline(data: bytes, dtype: str) -> pd.Series:
+    """From the name of an interval in the files to its timestamp."""
+    names = pd.read_csv(io.BytesIO(data), dtype=str, index_col="interval")["timestamp"]
+    zoned = isinstance(pd.api.types.pandas_dtype(dtype), pd.DatetimeTZDtype)
+    return pd.to_datetime(names, format="ISO8601", utc=zoned).astype(dtype)
+
+
+def write_csv(columns: Table, labels: np.ndarray | None = None) -> tuple[bytes, bytes]:
+    """The header line and the rows. Numbers keep every digit, and NaN is blank."""
+    cells = []
+    for name, values in columns.items():
+        if labels is not None and name in _TIMES:
+            values = labels[values]
+        elif name in _NAMES:
+            values = np.array([escape(text) for text in values], dtype=object)
+        blank = values != values
+        cells.append((np.where(blank, None, values) if blank.any() else values).tolist())
+    return _lines([[" ".join(name.split()) for name in columns]]), _lines(zip(*cells, strict=True))
+
+
+def read_csv(data: bytes, times: pd.Series | None = None) -> pd.DataFrame:
+    header = next(csv.reader([data.partition(b"\n")[0].decode("utf-8-sig")]), [])
+    frame = pd.read_csv(
+        io.BytesIO(data),
+        dtype=dict.fromkeys(_TEXT + (() if times is None else _TIMES), str),
+        keep_default_na=False,
+        na_values={name: [""] for name in header if name not in _TEXT},
+        float_precision="round_trip",
+        low_memory=False,
+    )
+    for name in frame.columns.intersection(_NAMES):
+        frame[name] = frame[name].map({text: unescape(text) for text in frame[name].unique()})
+    if times is not None:
+        for name in frame.columns.intersection(_TIMES):
+            frame[name] = times.loc[frame[name]].array
+    return _typed(frame)
+
+
+def to_frame(columns: Table, intervals: pd.Index) -> pd.DataFrame:
+    labelled = {k: intervals.take(v) if k in _TIMES else v for k, v in columns.items()}
+    return _typed(pd.DataFrame(labelled))
+
+
+def _typed(frame: pd.DataFrame) -> pd.DataFrame:
+    """Give the same types to a table from text, from arrays, or with no rows."""
+    for name, dtype in frame.dtypes.items():
+        if name in _TEXT:
+            frame[name] = frame[name].astype(str)
+        elif frame.empty and dtype.kind != "M":
+            frame[name] = frame[name].astype(np.int64 if name in _COUNTS else np.float64)
+    return frame
+
+
+def _lines(rows: Iterable[Any]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue().encode()

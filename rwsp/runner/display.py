@@ -1,0 +1,133 @@
+"""What a person sees of a run: a bar on a terminal, plain lines in a log, and a closing summary."""
+
+from __future__ import annotations
+
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from decomposition.progress import Iteration
+from rwsp.market.rolling import Step
+
+_SILENCE = 10.0  # seconds that a log may go without a line while a window iterates
+
+
+class Display:
+    """Shows nothing but warnings, as Python warnings."""
+
+    @contextmanager
+    def showing(self, title: str, finished: int, count: int) -> Iterator[None]:
+        yield
+
+    def iteration(self, label: Any, iteration: Iteration) -> None:
+        pass
+
+    def step(self, step: Step) -> None:
+        pass
+
+    def warn(self, message: str) -> None:
+        warnings.warn(message, RuntimeWarning, stacklevel=5)
+
+
+class Quiet(Display):
+    def warn(self, message: str) -> None:
+        print(f"warning: {message}", file=sys.stderr, flush=True)
+
+
+class Lines(Quiet):
+    @contextmanager
+    def showing(self, title: str, finished: int, count: int) -> Iterator[None]:
+        self._count = count
+        self._print(title)
+        yield
+
+    def iteration(self, label: Any, iteration: Iteration) -> None:
+        if time.monotonic() - self._printed > _SILENCE:
+            self._print(
+                f"  interval {label}, iteration {iteration.number}: "
+                f"{iteration.lower_bound:,.2f} <= cost <= {iteration.upper_bound:,.2f}, "
+                f"gap {iteration.gap:.1e}"
+            )
+
+    def step(self, step: Step) -> None:
+        cleared = step.cleared
+        self._print(
+            f"[{cleared.window.start + 1:>{len(str(self._count))}}/{self._count}] "
+            f"interval {cleared.window.label}: {cleared.status}, "
+            f"window cost {dollars(cleared.certificate.cost)}, gap {cleared.gap:.0e}, "
+            f"{counted(len(cleared.iterations), 'iteration')}, {cleared.seconds:.2f} s"
+        )
+
+    def _print(self, line: str) -> None:
+        print(line, flush=True)
+        self._printed = time.monotonic()
+
+
+class Bar(Quiet):
+    @contextmanager
+    def showing(self, title: str, finished: int, count: int) -> Iterator[None]:
+        from rich import progress
+
+        print(title)
+        with progress.Progress(
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeRemainingColumn(elapsed_when_finished=True),
+            progress.TextColumn("{task.description}", markup=False),
+        ) as self._bar:
+            self._bar.console.show_cursor()  # a signal ends the process without a clean-up
+            self._task = self._bar.add_task("", total=count, completed=finished)
+            yield
+
+    def iteration(self, label: Any, iteration: Iteration) -> None:
+        text = f"interval {label}, iteration {iteration.number}, gap {iteration.gap:.0e}"
+        self._bar.update(self._task, description=text)
+
+    def step(self, step: Step) -> None:
+        self._bar.update(self._task, advance=1, description="")
+
+
+def progress_display() -> Display:
+    return Bar() if sys.stdout.isatty() else Lines()
+
+
+def closing_summary(summary: dict[str, Any]) -> str:
+    totals, worst = summary["totals"], summary["certificate"]
+    statuses = ", ".join(f"{count} {status}" for status, count in summary["status"].items())
+    money = {
+        "Expected cost of the binding intervals": totals["expected_cost"],
+        "Realised cost": totals["realised_cost"],
+        "Paid by loads": totals["load_payments"],
+        "Paid to generators": totals["generator_payments"],
+        "Paid to renewables": totals["renewable_payments"] or None,
+        "Operator's surplus, expected": totals["expected_surplus"],
+        "Operator's surplus, realised": totals["realised_surplus"],
+    }
+    for rule, lost in totals["lost_opportunity_cost"].items():
+        money[f"Lost opportunity cost, {rule} prices"] = lost
+    shown = {label: dollars(amount) for label, amount in money.items() if amount is not None}
+    left, right = max(map(len, shown)), max(map(len, shown.values()))
+    lines = [
+        f"{counted(summary['intervals'], 'window')} solved in {totals['solve_seconds']:.2f} s: "
+        f"{statuses}.",
+        f"Certificate, at worst: gap {worst['gap']:.0e}, primal residual "
+        f"{worst['primal_residual']:.0e} MW, dual residual {worst['dual_residual']:.0e} $/MWh.",
+        "",
+        *(f"  {label:<{left}}  {amount:>{right}}" for label, amount in shown.items()),
+    ]
+    if "relaxed" in summary["status"]:
+        lines += ["", "Relaxed windows have imbalance: see the column `warning` of windows.csv."]
+    if "approximate" in summary["status"]:
+        lines += ["", "Prices of approximate windows are not exact, so opportunities may be lost."]
+    return "\n".join(lines)
+
+
+def dollars(amount: float) -> str:
+    return f"{'-' if round(amount, 2) < 0 else ''}${abs(amount):,.2f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

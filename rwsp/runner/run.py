@@ -1,0 +1,84 @@
+"""`rwsp.run`: from a case to its results."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from decomposition.launcher import fail_together, mismatch
+from decomposition.ranks import Ranks, world
+from rwsp.case import Case, load_case
+from rwsp.errors import InputError
+from rwsp.market.rolling import Callback
+from rwsp.methods.interface import Method
+from rwsp.results.tables import Results
+from rwsp.runner.display import Display, progress_display
+from rwsp.runner.job import Job
+
+
+def run(
+    case: Case | str | Path,
+    method: str | Method = "benders",
+    out: str | Path | None = None,
+    *,
+    intervals: int | None = None,
+    window: int | None = None,
+    scenarios: int | None = None,
+    seed: int | None = None,
+    n_minus_1: bool = False,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    strict: bool = False,
+    reserve_requirement: float | None = None,
+    deviation_charge: str = "expected",
+    resume: bool = False,
+    force: bool = False,
+    progress: bool = False,
+    callback: Callback | None = None,
+    comm: Any = None,
+    **method_options: Any,
+) -> Results:
+    """Roll through a case: dispatch, price, settle and audit.
+
+    The options are those of `rwsp run`, and nothing is written without `out`. `method` is a name,
+    or your own object with `solve(window, context)`. `callback(interval, iteration)` is called on
+    the root after each of the method's iterations. Under MPI, every rank of `comm` (by default,
+    of the job) must call this, and every one gets the results.
+    """
+    with together(comm) as ranks:
+        job = Job(
+            adjusted(case, window, scenarios, seed, n_minus_1), method, ranks,
+            intervals=intervals, gap=gap, time_limit=time_limit, strict=strict,
+            reserve_requirement=reserve_requirement, deviation_charge=deviation_charge,
+            **method_options,
+        )  # fmt: skip
+        display = progress_display() if progress else Display()
+        folder = None if out is None else Path(out)
+        job.run(folder, display, resume=resume, force=force, callback=callback)
+        return ranks.on_root(lambda: job.store.results())
+
+
+@contextmanager
+def together(comm: Any = None) -> Iterator[Ranks]:
+    """The ranks for a call from Python, where none is left waiting if another fails."""
+    ranks = world() if comm is None else Ranks(comm)
+    if comm is None and (problem := mismatch(ranks)):
+        raise InputError(problem)
+    with fail_together(ranks):
+        yield ranks
+
+
+def adjusted(
+    case: Case | str | Path,
+    window: int | None = None,
+    scenarios: int | None = None,
+    seed: int | None = None,
+    n_minus_1: bool = False,
+) -> Case:
+    """The case with the options that override its settings."""
+    case = case if isinstance(case, Case) else load_case(case)
+    changes = {"window": window, "n_minus_1": n_minus_1 or None}
+    changes = {name: value for name, value in changes.items() if value is not None}
+    return (case.replace(**changes) if changes else case).resample(scenarios, seed)
