@@ -9,15 +9,17 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING, Any, NoReturn
 
 if TYPE_CHECKING:
     from decomposition.ranks import Ranks
 
+_OPEN_MPI = "Open MPI's mpirun"
 # An MPI launcher comes before Slurm, whose variables its ranks may inherit. SLURM_NTASKS is no
 # guide: it is also set for the one process that runs a batch script.
 _LAUNCHERS = (
-    ("Open MPI's mpirun", "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    (_OPEN_MPI, "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
     ("a PMI launcher (MPICH, Intel MPI or srun --mpi=pmi2)", "PMI_RANK", "PMI_SIZE"),
     ("MVAPICH's launcher", "MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
     ("Slurm's srun", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
@@ -53,19 +55,40 @@ def library() -> str | None:
     return f"{vendor} {'.'.join(map(str, version))}"
 
 
-def mismatch(world: Ranks) -> str | None:
-    """Say what is wrong if several processes were started and each believes it is alone."""
+@cache
+def mismatch() -> str | None:
+    """Start MPI, or say why the processes that the launcher started cannot work together."""
+    from decomposition.ranks import world
+
     started = launch()
-    if started.size == 1 or world.size > 1:
+    is_foreign = started.launcher == _OPEN_MPI and not _start_under_open_mpi()
+    if not is_foreign and (world().size > 1 or started.size == 1):
         return None
     found = library()
-    cause = f"mpi4py loaded {found}, which it does not match" if found else "no MPI library loads"
+    cause = f"mpi4py loaded {found}, which does not match it" if found else "no MPI library loads"
     return (
-        f"{started.size} processes were started by {started.launcher}, but {cause}. Each would "
-        "do the whole job alone. Use the launcher that came with the library (the mpich wheel's "
-        "is beside Python), or uninstall the mpich wheel and load the site's MPI. Under srun, "
-        "try --mpi=pmix or --mpi=pmi2."
+        f"This job was started by {started.launcher}, but {cause}. Each process would do the "
+        "whole job alone. Use the launcher that came with the library (the mpich wheel's mpiexec "
+        "is beside Python), or uninstall that wheel and load the site's MPI. Under srun, try "
+        "--mpi=pmix or --mpi=pmi2."
     )
+
+
+def _start_under_open_mpi() -> bool:
+    """False if the library is another's. Look before starting it, as MPICH would crash."""
+    if "mpi4py.MPI" in sys.modules:
+        return True
+    try:
+        import mpi4py
+
+        mpi4py.rc(initialize=False, finalize=True)
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        return True
+    if MPI.get_vendor()[0] != "Open MPI":
+        return False
+    MPI.Init_thread()
+    return True
 
 
 @contextmanager

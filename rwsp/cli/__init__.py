@@ -8,9 +8,9 @@ from typing import Annotated
 import typer
 
 import rwsp
-from decomposition.launcher import launch
+from decomposition.launcher import launch, mismatch
 from rwsp.cli import bids, doctor, run
-from rwsp.cli.frame import parallel, serial
+from rwsp.cli.frame import parallel, reported, serial
 
 app = typer.Typer(
     name="rwsp",
@@ -23,7 +23,7 @@ app = typer.Typer(
 # Commands, in the order that --help lists them.
 app.command("run")(parallel(run.run))
 app.command("bids")(parallel(bids.bids))
-app.command("doctor")(parallel(doctor.doctor, any_launcher=True))
+app.command("doctor")(reported()(doctor.doctor))
 
 
 def _show_version(asked: bool) -> None:
@@ -47,11 +47,9 @@ def main() -> None:
     if started.size == 1:
         return app(prog_name="rwsp")
 
-    from decomposition.ranks import world
-
     # A launcher kills the job when one process exits with an error, so none may exit before the
     # root has spoken. MPI's own shutdown sees to that, unless the launcher does not match it.
-    alone = world().size == 1
+    alone = mismatch() is not None
     if started.rank:
         sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115
     try:

@@ -19,10 +19,11 @@ def doctor() -> None:
     import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that it is listed)
     from threadpoolctl import threadpool_info
 
-    from decomposition.ranks import world
+    from decomposition.ranks import Ranks, world
     from rwsp.results.summary import versions
 
-    ranks, started, found = world(), launch(), versions()
+    problem, started, found = mismatch(), launch(), versions()
+    ranks = Ranks() if problem else world()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     memory = psutil.virtual_memory().total / 2**30
     machine = f"{socket.gethostname()} ({psutil.cpu_count()} cores, {memory:.0f} GiB)"
@@ -42,7 +43,7 @@ def doctor() -> None:
     }
     for label, text in report.items():
         print(f"{label:<12} {text}", flush=True)
-    if problem := mismatch(ranks):
+    if problem:
         raise InputError(problem)
 
 

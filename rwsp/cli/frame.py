@@ -31,15 +31,15 @@ CaseArgument = Annotated[
 ]
 
 
-def parallel(command: Command, *, any_launcher: bool = False) -> Command:
+def parallel(command: Command) -> Command:
     """Every rank runs the command. Only the root's standard output is kept."""
 
     @wraps(command)
     def wrapper(**arguments: Any) -> None:
         from decomposition.ranks import world
 
-        with _reported():
-            if not any_launcher and (problem := mismatch(world())):
+        with reported():
+            if problem := mismatch():
                 raise InputError(problem)
             with fail_together(world(), describe):
                 command(**arguments)
@@ -52,7 +52,7 @@ def serial(command: Command) -> Command:
 
     @wraps(command)
     def wrapper(**arguments: Any) -> None:
-        with _reported():
+        with reported():
             if launch().rank == 0:
                 command(**arguments)
 
@@ -77,7 +77,8 @@ def describe(error: BaseException) -> tuple[str, int]:
 
 
 @contextmanager
-def _reported() -> Iterator[None]:
+def reported() -> Iterator[None]:
+    """Turn an error into its message and exit code. Also a decorator."""
     try:
         yield
     except (typer.Exit, typer.BadParameter, BrokenPipeError):

@@ -78,7 +78,7 @@ def bidding_audit(
     bids = list(product(generators, strategies))
     mine = bids[ranks.rank :: ranks.size]
 
-    def awards(bid: Case, market: Rules) -> tuple[list[Award], int]:
+    def awards(bid: Case, market: Rules) -> tuple[list[Award], float]:
         steps = roll(bid, new_method(), Ranks(), market)
         kept = [(step.award, step.cleared.window.relaxed) for step in steps]
         return [award for award, _ in kept], sum(relaxed for _, relaxed in kept)

@@ -31,7 +31,8 @@ class Program:
         self.highs.setOptionValue("presolve", "on" if height > 5000 else "off")
         self.highs.passModel(
             width, height, matrix.nnz, int(highspy.MatrixFormat.kColwise),
-            int(highspy.ObjSense.kMinimize), 0.0, np.zeros(width), *bounds, *rows,
+            int(highspy.ObjSense.kMinimize), 0.0, np.zeros(width),
+            bounds[0], bounds[1], rows[0], rows[1],
             matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data,
             np.zeros(width, np.int32),
         )  # fmt: skip

@@ -71,7 +71,7 @@ def redispatch(window: Window, award: Award, actual: Actual) -> RealTime:
             harm = np.zeros_like(cost)
             harm[last_resort] = weight
             harm /= max(np.abs(harm).max(), 1.0)
-            program.limit(harm, harm @ program.minimise(harm) + 1e-9)
+            program.limit(harm, float(harm @ program.minimise(harm)) + 1e-9)
         cost[at["shed"]], cost[imbalance] = loads.shed_cost, window.imbalance_cost
         best = program.minimise(cost)
 

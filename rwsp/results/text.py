@@ -49,7 +49,9 @@ def write_csv(columns: Table, labels: np.ndarray | None = None) -> tuple[bytes, 
         elif name in _NAMES:
             values = np.array([escape(text) for text in values], dtype=object)
         blank = values != values
-        cells.append((np.where(blank, None, values) if blank.any() else values).tolist())
+        cells.append(
+            (np.where(blank, "", values.astype(object)) if blank.any() else values).tolist()
+        )
     return _lines([[" ".join(name.split()) for name in columns]]), _lines(zip(*cells, strict=True))
 
 

@@ -63,9 +63,9 @@ def run(
 @contextmanager
 def together(comm: Any = None) -> Iterator[Ranks]:
     """The ranks for a call from Python, where none is left waiting if another fails."""
-    ranks = world() if comm is None else Ranks(comm)
-    if comm is None and (problem := mismatch(ranks)):
+    if comm is None and (problem := mismatch()):
         raise InputError(problem)
+    ranks = world() if comm is None else Ranks(comm)
     with fail_together(ranks):
         yield ranks
 
