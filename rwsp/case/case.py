@@ -16,6 +16,7 @@ from decomposition.types import Floats
 from rwsp.case import equipment
 from rwsp.case.components import Outage
 from rwsp.case.problems import Problems, suggestion
+from rwsp.case.rules import check_rules
 from rwsp.case.schema import SCENARIO_TABLES, SCHEMAS
 from rwsp.case.settings import Sampling, Settings, Spelling, read_settings
 from rwsp.case.table import Digest, Stored, Table, join
@@ -125,7 +126,9 @@ class Case:
 
     def warnings(self) -> list[str]:
         """What is legal but probably wrong."""
-        return list(self._notes)
+        from rwsp.case.advice import advise
+
+        return [*dict.fromkeys(self._notes), *advise(self)]
 
     def span(self, start: int) -> range:
         """The positions of the intervals in the window that starts at `start`."""
@@ -192,6 +195,7 @@ class _Frames(Mapping[str, pd.DataFrame]):
 
 def assemble(title: str, settings: Settings | None, contents: Contents, problems: Problems) -> Case:
     """The case, once the rules that span tables hold. Otherwise an error with every problem."""
+    check_rules(settings, contents, problems)
     problems.raise_any(title)
     assert settings is not None
     return Case(settings, contents, tuple(problems.notes))

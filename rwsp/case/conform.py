@@ -11,13 +11,11 @@ from numpy.typing import NDArray
 
 from decomposition.types import Floats, Ints
 from rwsp.case.intervals import Clock, Say, Timeline
-from rwsp.case.names import keyword, locate, text
+from rwsp.case.names import is_remark, keyword, locate, text
 from rwsp.case.numbers import read_numbers
 from rwsp.case.problems import Problems, listing, suggestion
 from rwsp.case.schema import LARGEST, Column, Schema, singular
 from rwsp.case.table import BLANK, FAULTY, Sheet, Table
-
-_REMARKS = ("note", "notes", "comment", "comments")
 
 
 @dataclass
@@ -35,37 +33,6 @@ def conform(schema: Schema, sheet: Sheet, known: Known, problems: Problems) -> T
     reader = _Reader(schema, sheet, known, problems)
     reader.read_header()
     return reader.read_cells()
-
-
-def check_repeats(table: Table, problems: Problems) -> None:
-    """No two rows may have the same key."""
-    key = [name for name in table.schema.key if name in table.columns]
-    sound = np.ones(len(table), bool)
-    group = np.zeros(len(table), np.int64)
-    for name in key:
-        values = table.columns[name]
-        if name in table.labels:
-            sound &= values != FAULTY
-        codes, distinct = pd.factorize(values, use_na_sentinel=False)
-        group = pd.factorize(group * len(distinct) + codes)[0]
-    if not len(table) or group.max() + 1 == len(table) or not key:
-        return
-    first = np.unique(group, return_index=True)[1][group]
-
-    def say(i: int) -> str:
-        given = [k for k in key if k in table.labels and table.columns[k][i] >= 0]
-        words = [f"{k} '{table.label(k, i)}'" for k in given]
-        words += [f"{k} {table.columns[k][i]:g}" for k in key if k not in table.labels]
-        hint = ""
-        if "interval" in given and not table.label("interval", i).isdigit():
-            hint = " If the clocks went back here, set `timezone` or give UTC offsets."
-        return (
-            f"{', '.join(words)} is a duplicate of row {table.rows[first[i]]}. "
-            f"Remove or change one of the two.{hint}"
-        )
-
-    repeated = sound & (first != np.arange(len(table)))
-    problems.cells(table.place, table.rows, key[-1], repeated, say)
 
 
 class _Reader:
@@ -96,7 +63,7 @@ class _Reader:
                 self.members[positions[member]] = at
             elif word in expected or member >= 0:
                 self._header_problem(name, "appears twice. Keep one.")
-            elif self.can_name_members and not (name.startswith("#") or word in _REMARKS):
+            elif self.can_name_members and not is_remark(name):
                 unknown.append(name)
         self.members = dict(sorted(self.members.items()))
         absent = [n for i, n in enumerate(self.member_names) if i not in self.members]
@@ -109,6 +76,7 @@ class _Reader:
         for column in self.schema.columns:
             if column.required and column.name not in self.own:
                 self._header_problem(column.name, "is missing. Add it to the header.")
+                self.problems.silence(self.sheet.place, self.rows, column.name)
         if absent and self.schema.member.required:
             self._header_problem(listing(absent), f"is missing. Add a column for each {kinds}.")
 
@@ -147,7 +115,9 @@ class _Reader:
         else:
             cells = block.to_numpy(object)
         flags = self.schema.member.holds == "flag"
-        values, faults = read_numbers(cells, self.sheet.delimiter, self.known.decimal, flags)
+        values, faults, doubt = read_numbers(cells, self.sheet.delimiter, self.known.decimal, flags)
+        if doubt:
+            self.problems.note(self.sheet.place, doubt)
         low, high = (np.array([getattr(c, end) for _, c, _ in numeric]) for end in ("low", "high"))
         bad = ~((values >= low) & (values <= high))
         if flags:

@@ -73,14 +73,16 @@ class Timeline:
         first = ~pd.Series(codes).duplicated().to_numpy()
         readings = clock.readings(distinct)
         given = [m for m in readings[0] if isinstance(m, int | datetime)]
-        faults = [_misfit(m, cell, given) for m, cell in zip(readings[0], distinct, strict=True)]
-        if any(faults) or not given:
+        faults = [
+            _misfit(m, cell, given, clock) for m, cell in zip(readings[0], distinct, strict=True)
+        ]
+        if any(faults) or not len(cells):
             report(np.array([bool(f) for f in faults], bool)[codes], lambda i: faults[codes[i]])
             return None
         repeats = np.bincount(codes)
         options = [Timeline._of(one, distinct, repeats, clock, past) for one in readings]
-        fewest = min(len(timeline._breaks()) for timeline, _ in options)
-        options = [option for option in options if len(option[0]._breaks()) == fewest]
+        fewest = min(len(timeline.breaks()) for timeline, _ in options)
+        options = [option for option in options if len(option[0].breaks()) == fewest]
         if len(options) > 1 and past:  # the wrong order scatters the days over the year
             spans = [np.ptp(timeline.steps) for timeline, _ in options]
             options = [o for o, span in zip(options, spans, strict=True) if span == min(spans)]
@@ -93,9 +95,9 @@ class Timeline:
             report(first & (codes == at), lambda i: message)
             return None
         timeline, source = options[0]
-        breaks = {source[position]: why for position, why in timeline._breaks().items()}
+        breaks = {source[position]: why for position, why in timeline.breaks().items()}
         report(first & np.isin(codes, list(breaks)), lambda i: breaks[codes[i]])
-        return timeline if timeline.moments else None
+        return timeline
 
     @staticmethod
     def _of(
@@ -134,7 +136,7 @@ class Timeline:
         usable = not self.counted and all(self.typed) and len(set(self.typed)) == len(self.typed)
         return self.typed if usable else tuple(map(str, self.index))
 
-    def _breaks(self) -> dict[int, str]:
+    def breaks(self) -> dict[int, str]:
         """The positions at which the intervals do not follow each other, and why."""
         breaks = {}
         if self.counted and not self.past and self.moments and self.moments[0] != 1:
@@ -195,14 +197,15 @@ class Timeline:
             if isinstance(moment, ValueError):
                 return str(moment)
             if moment is not None and not self.clock.meanings(moment, True):
-                return f"'{word}' does not exist: the clocks skip it. Remove or correct the row."
-            table = "past_actuals" if self.past else "demand"
+                return f"'{word}' {_SKIPPED}"
             return (
-                f"'{word}' is not an interval of {table}, which runs from {self.labels[0]} to "
+                f"'{word}' is not an interval of demand, which runs from {self.labels[0]} to "
                 f"{self.labels[-1]}. Correct it, or add the interval there."
             )
 
-        report(found == FAULTY, say)
+        unreadable = np.array([isinstance(moment, ValueError) for moment in reading], bool)
+        # A history's forecasts may reach beyond its actuals.
+        report(unreadable[codes] if self.past else found == FAULTY, say)
         twice = np.flatnonzero(np.array([len(match) == 2 for match in matches], bool)[codes])
         if len(twice):  # a repeated hour: the first row is the earlier one, if both are there
             rows = pd.DataFrame(dict(enumerate(key[twice] for key in [codes, *keys])))
@@ -220,6 +223,7 @@ class Timeline:
         return found
 
 
+_SKIPPED = "does not exist: the clocks skip it. Remove or correct the row."
 _NAIVE = "a time without a zone"
 
 
@@ -229,10 +233,16 @@ def _kind(moment: Moment) -> str:
     return "a time with a zone" if moment.tzinfo else _NAIVE
 
 
-def _misfit(moment: Moment | ValueError | None, cell: object, given: list[Moment]) -> str:
+def _misfit(
+    moment: Moment | ValueError | None, cell: object, given: list[Moment], clock: Clock
+) -> str:
     """Why a cell cannot stand in one timeline with the first that was given, or nothing."""
-    if not isinstance(moment, int | datetime):
-        return "" if moment is None else str(moment)
+    if moment is None:
+        return "" if given else "is blank. Write the interval."
+    if isinstance(moment, ValueError):
+        return str(moment)
+    if not clock.meanings(moment, isinstance(cell, str)):
+        return f"'{text(cell)}' {_SKIPPED}"
     if _kind(moment) == _kind(given[0]):
         return ""
     return f"'{text(cell)}' is {_kind(moment)}, but the first is {_kind(given[0])}. Use one form."

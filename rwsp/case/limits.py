@@ -6,6 +6,9 @@ import os
 from functools import cache
 from pathlib import Path
 
+from rwsp.case.problems import Problems
+from rwsp.case.settings import Settings
+from rwsp.case.validate import Contents
 from rwsp.errors import InputError
 
 MOST_SCENARIOS = 100_000_000
@@ -14,6 +17,7 @@ LONGEST_WINDOW = 10_000
 MOST_ITEMS = 1_000_000  # buses, lines, links, generators, loads or renewables, each
 
 _PER_INTERVAL = 64  # bytes that a scenario needs beside its errors: outage, cell, basis, cost
+_PER_UNIT = 200  # bytes for a generator or an offer block in one interval
 _COPIES = 2  # of the errors, as a solver works on them
 _LOCAL_RANKS = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE")
 _GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -40,6 +44,37 @@ def machine_bytes() -> int:
         except (OSError, ValueError):
             continue
     return min(limits)
+
+
+def check_sizes(settings: Settings | None, contents: Contents, problems: Problems) -> bool:
+    """Whether the case is within the limits."""
+    before, tables = len(problems.errors), contents.tables
+    timeline = contents.timelines.get("interval")
+    intervals = len(timeline.moments) if timeline else 0
+    for name in ("buses", "lines", "links", "generators", "loads", "renewables"):
+        if len(tables[name]) > MOST_ITEMS:
+            problems.add(tables[name].place, f"has over {MOST_ITEMS:,} rows. Reduce the system.")
+    if intervals > MOST_INTERVALS:
+        problems.add(tables["demand"].place, f"has over {MOST_INTERVALS:,} intervals. Split it.")
+    blocks = len(tables["generators"]) + int((tables["offers"].positions("interval") < 0).sum())
+    if (needed := intervals * blocks * _PER_UNIT) > 1e8 and needed > machine_bytes():
+        problems.add(
+            tables["demand"].place,
+            f"{intervals:,} intervals of {blocks:,} offers need about {gigabytes(needed)} of "
+            f"memory, and this machine has {gigabytes(machine_bytes())}. Split the period.",
+        )
+    length = min(settings.window, intervals) if settings else 0
+    if length > LONGEST_WINDOW:
+        problems.add("setting window", f"is above the limit of {LONGEST_WINDOW:,}. Shorten it.")
+    count = settings.sampling.scenarios if settings and settings.sampling else 0
+    if count > MOST_SCENARIOS:
+        needed = scenario_bytes(count, length, len(tables["loads"]) + len(tables["renewables"]))
+        problems.add(
+            "setting sampling.scenarios",
+            f"{count:,} scenarios would need about {gigabytes(needed)} of memory, and the limit "
+            f"is {MOST_SCENARIOS:,}. Use fewer.",
+        )
+    return len(problems.errors) == before
 
 
 def require_memory(scenarios: int, intervals: int, columns: int, ranks: int) -> None:

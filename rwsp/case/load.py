@@ -1,37 +1,190 @@
-"""Find a case's files and read them."""
+"""Find a case's settings and tables: in a folder, in a workbook, or among the examples."""
 
 from __future__ import annotations
 
 import tomllib
+from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
 
+import pandas as pd
+
+from decomposition.launcher import launch
+from rwsp.case import workbook
 from rwsp.case.case import Case, assemble
-from rwsp.case.problems import Problems
-from rwsp.case.schema import SCHEMAS
-from rwsp.case.settings import read_settings
-from rwsp.case.textfile import decode, read_text
-from rwsp.case.validate import check_tables
+from rwsp.case.encoding import encoding_of
+from rwsp.case.examples import EXAMPLES, example_folder
+from rwsp.case.layout import Grid, read_grid
+from rwsp.case.names import keyword
+from rwsp.case.problems import Problems, nearest, suggestion
+from rwsp.case.schema import SCHEMAS, Schema
+from rwsp.case.settings import Spelling, read_settings
+from rwsp.case.table import Sheet, Stream
+from rwsp.case.textfile import text_pieces
+from rwsp.case.validate import Source, check_tables, from_frame
 from rwsp.errors import InputError
 
-EXAMPLES = Path(__file__).parent / "examples"
+LARGE = 1 << 20  # bytes, from which a scenario table is read piece by piece
+_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", *workbook.SUFFIXES)
+_SETTINGS = ("case", "settings", "case.toml")
+_PARQUET_CELLS = 1 << 19  # in a piece
 
 
 def load_case(source: str | Path) -> Case:
-    path = Path(source)
-    if not path.exists():
-        path = EXAMPLES / source
-    if not (path / "case.toml").exists():
-        raise InputError(f"{source} is not a case.")
+    """Read a case folder, a workbook, or a bundled example. An `InputError` lists every problem."""
     problems = Problems()
-    settings, spelling = read_settings(
-        tomllib.loads((path / "case.toml").read_text()), "case.toml", problems
+    try:
+        return _load(_resolve(source), str(source), problems)
+    except OSError as error:
+        raise InputError(f"Cannot read {error.filename or source}: {error.strerror}.") from None
+
+
+def _files(folder: Path) -> list[Path]:
+    """Without hidden files and the lock files of open spreadsheets."""
+    return sorted(p for p in folder.iterdir() if p.is_file() and not p.name.startswith((".", "~")))
+
+
+def _resolve(source: str | Path) -> Path:
+    path = Path(source).expanduser()
+    if path.name.lower() == "case.toml" and path.is_file():
+        return path.parent
+    if path.suffix.lower() in workbook.SUFFIXES and path.is_file():
+        return path
+    files = _files(path) if path.is_dir() else []
+    if any(keyword(file.stem) in SCHEMAS for file in files):
+        return path
+    if len(books := [file for file in files if file.suffix.lower() in workbook.SUFFIXES]) == 1:
+        return books[0]
+    if any(file.name.lower() == "case.toml" for file in files):
+        return path
+    if str(source) in EXAMPLES:
+        return example_folder(str(source))
+    state = "holds no case" if path.is_dir() else "is not a case" if path.exists() else "is missing"
+    raise InputError(
+        f"{source} {state}.{suggestion(str(source), EXAMPLES)} Give a folder with case.toml and "
+        f"its tables, a workbook, or one of the examples {', '.join(EXAMPLES)}."
     )
-    sources = {}
-    for name, schema in SCHEMAS.items():
-        file = path / f"{name}.csv"
-        if file.exists():
-            content = decode(file.read_bytes(), None, file.name, problems) or ""
-            sources[name] = read_text(content, schema, file.name, problems)
-    return assemble(
-        str(source), settings, check_tables(sources, settings, spelling, problems), problems
-    )
+
+
+def _load(path: Path, title: str, problems: Problems) -> Case:
+    in_folder = path.is_dir()
+    sheets = {} if in_folder else workbook.read_workbook(path, problems)
+    if sheets is None:
+        problems.raise_any(title)
+    values, place = _find_settings(path, sheets or {}, problems)
+    if values is not None and "name" not in map(keyword, values):
+        values["name"] = path.resolve().name if in_folder else path.stem
+    settings, spelling = None, Spelling()
+    if values is not None:
+        settings, spelling = read_settings(values, place, problems)
+
+    sources: dict[str, Source] = {}
+    if sheets:
+        places = {name: f"{path.name}, sheet {name}" for name in sheets}
+        tables = [(name, places[name]) for name in sheets if keyword(name) not in _SETTINGS]
+        for table, i in _match(tables, problems).items():
+            name, place = tables[i]
+            sources[table] = read_grid(sheets[name], SCHEMAS[table], place, problems)
+    elif in_folder:
+        files = [file for file in _files(path) if file.suffix.lower() in _SUFFIXES]
+        for table, i in _match([(file.stem, file.name) for file in files], problems).items():
+            sources[table] = _read_file(files[i], SCHEMAS[table], spelling, problems)
+    missing = "{}.csv" if in_folder else path.name.replace("{", "{{") + ", sheet {}"
+    contents = check_tables(sources, settings, spelling, problems, missing.format)
+    return assemble(title, settings, contents, problems)
+
+
+def _find_settings(
+    path: Path, sheets: dict[str, Grid], problems: Problems
+) -> tuple[dict[str, Any] | None, str]:
+    for name, grid in sheets.items():
+        if keyword(name) in _SETTINGS:
+            place = f"{path.name}, sheet {name}"
+            return workbook.sheet_settings(grid, place, problems), place
+    folder = path if path.is_dir() else path.parent
+    files = {file.name.lower(): file for file in _files(folder)}
+    file = files.get(f"{path.stem.lower()}.toml") if folder != path else None
+    if not (file := file or files.get("case.toml")):
+        other = "" if folder == path else ", or a sheet named case with one setting in each row"
+        problems.add("case.toml", f"is missing. Add it with interval_minutes and window{other}.")
+        return None, "case.toml"
+    try:
+        return tomllib.loads(file.read_text(encoding_of(file, None, problems))), file.name
+    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+        fix = 'Write each setting as name = 1.5 or name = "text".'
+        problems.add(file.name, f"is not valid TOML: {error}. {fix}")
+        return None, file.name
+
+
+def _match(candidates: Iterable[tuple[str, str]], problems: Problems) -> dict[str, int]:
+    """Which of the files or sheets, each given by name and place, holds each table."""
+    named = [(keyword(name).removesuffix(".csv"), place) for name, place in candidates]
+    found: dict[str, int] = {}
+    for i, (name, place) in enumerate(named):
+        if name in found:
+            problems.add(
+                place, f"is a second {name} table, beside {named[found[name]][1]}. Keep one."
+            )
+        elif name in SCHEMAS:
+            found[name] = i
+    for name, place in named:
+        close = nearest(name, SCHEMAS, 0.8)
+        if name in SCHEMAS or name.startswith(("#", "readme", "note", "notice", "licen")):
+            continue
+        if close and close not in found:
+            fix = "Rename it, or start its name with # to leave it out."
+            problems.add(place, f"is not a table of a case. Did you mean '{close}'? {fix}")
+        else:
+            problems.note(place, "is not a table of a case, and was not read.")
+    return found
+
+
+def _read_file(path: Path, schema: Schema, spelling: Spelling, problems: Problems) -> Source:
+    if path.suffix.lower() in workbook.SUFFIXES:
+        sheets = workbook.read_workbook(path, problems)
+        if sheets is None:
+            return None
+        own = [grid for name, grid in sheets.items() if keyword(name) == schema.name]
+        if len(sheets) > 1 and not own:
+            problems.add(path.name, f"has several sheets. Name the one to read {schema.name}.")
+            return None
+        return read_grid([*own, *sheets.values(), []][0], schema, path.name, problems)
+    pieces = partial(_pieces, path.resolve(), _stamp(path), schema, spelling)
+    if schema.streamed and path.stat().st_size >= LARGE:
+        return Stream(path.name, pieces, hold=launch().size == 1)
+    parts = list(pieces(problems))
+    if not parts:
+        return None
+    cells = pd.concat([part.cells for part in parts]) if len(parts) > 1 else parts[0].cells
+    return Sheet(path.name, cells, parts[0].delimiter, parts[0].header_row)
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def _pieces(
+    path: Path, stamp: tuple[int, int], schema: Schema, spelling: Spelling, problems: Problems
+) -> Iterator[Sheet]:
+    if not path.exists() or _stamp(path) != stamp:
+        raise InputError(f"{path} has changed since the case was loaded. Load the case again.")
+    if path.suffix.lower() == ".parquet":
+        return _parquet_pieces(path, schema, problems)
+    return text_pieces(path, schema, spelling, problems)
+
+
+def _parquet_pieces(path: Path, schema: Schema, problems: Problems) -> Iterator[Sheet]:
+    import pyarrow as pa
+    from pyarrow.parquet import ParquetFile
+
+    try:
+        with ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
+            row, size = 1, 1 + _PARQUET_CELLS // max(1, len(file.schema_arrow))
+            batches = file.iter_batches(size, use_threads=False)
+            for batch in batches if file.metadata.num_rows else [file.read()]:
+                yield from_frame(batch.to_pandas(use_threads=False), path.name, schema, row)
+                row += len(batch)
+    except (pa.ArrowException, OSError) as error:
+        problems.add(path.name, f"cannot be read as Parquet ({error}). Write it again.")

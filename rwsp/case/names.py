@@ -12,6 +12,7 @@ import pandas as pd
 from decomposition.types import Ints
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_REMARKS = ("note", "notes", "comment", "comments")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 
 
@@ -41,6 +42,11 @@ def fold(name: str) -> str:
 def keyword(cell: object) -> str:
     """The name of a column, table or setting, as the format spells it."""
     return re.sub(r"[\s_-]+", "_", fold(text(cell)))
+
+
+def is_remark(column: str) -> bool:
+    """Whether a column is the user's own, to be passed over."""
+    return keyword(column) in _REMARKS or text(column).startswith("#")
 
 
 def locate(wanted: Sequence[str], names: pd.Index) -> Ints:

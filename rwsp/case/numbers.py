@@ -29,34 +29,38 @@ _FLAGS = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.
 
 def read_numbers(
     cells: NDArray, delimiter: str | None, decimal: str | None, flags: bool = False
-) -> tuple[Floats, dict[str, str]]:
-    """The cells of one table as numbers, and what is wrong with each text that is not one.
+) -> tuple[Floats, dict[str, str], str]:
+    """The cells of one table as numbers, what is wrong with each that is none, and any doubt.
 
     Blank and faulty cells are NaN. The decimal mark is decided once for all the cells: by
     `decimal`, else by the cells that allow only one, else by what goes with the delimiter.
     """
     if cells.dtype != object:
-        return cells.astype(float), {}
+        return cells.astype(float), {}, ""
     if delimiter == "," and decimal != ",":
         try:
             values = cells.astype(float)
             if not np.isnan(values).any():
-                return values, {}
+                return values, {}, ""
         except ValueError:
             pass
     codes, distinct = pd.factorize(cells.ravel())
     readings = [_readings(cell, flags) for cell in distinct]
     votes = Counter(next(iter(reading)) for reading in readings if len(reading) == 1)
     mark = decimal or (votes.most_common(1)[0][0] if votes else None)
-    values, faults = np.full(len(distinct) + 1, np.nan), {}
+    values, faults, doubt = np.full(len(distinct) + 1, np.nan), {}, ""
     for i, (cell, reading) in enumerate(zip(distinct, readings, strict=True)):
         if mark in reading:
             values[i] = reading[mark]
         elif len(reading) == 2 and (usual := _usual_mark(cell, reading, delimiter)):
             values[i] = reading[usual]
+            if reading["."] != reading[","] and (delimiter != "," or "," in cell):
+                doubt = (
+                    f"'{text(cell)}' was read as {values[i]:g}. If that is wrong, set `decimal`."
+                )
         elif text(cell):
             faults[text(cell)] = _fault(text(cell), reading, mark)
-    return values[codes].reshape(cells.shape), faults
+    return values[codes].reshape(cells.shape), faults, doubt
 
 
 def _readings(cell: object, flags: bool) -> dict[str, float]:

@@ -21,6 +21,7 @@ class Problems:
     def __init__(self) -> None:
         self.errors: list[str] = []
         self.notes: list[str] = []
+        self._faulty: dict[tuple[str, str], list[Ints]] = {}  # rows, by place and column
 
     def add(self, place: str, message: str) -> None:
         self.errors.append(f"{place}: {message}")
@@ -31,12 +32,21 @@ class Problems:
     def cells(
         self, place: str, rows: Ints, column: str, bad: ArrayLike, say: Callable[[int], str]
     ) -> None:
-        """One error for each position `i` where `bad` holds, worded by `say(i)`."""
+        """One error for each position `i` where `bad` holds, worded by `say(i)`. One to a cell."""
         found = np.flatnonzero(bad)
+        if not len(found):
+            return
+        for known in self._faulty.get((place, column), ()):
+            found = found[~np.isin(rows[found], known)]
+        self.silence(place, rows[found], column)
         for i in found[:SHOWN]:
             self.add(f"{place}, row {rows[i]}, column {column}", say(int(i)))
         if len(found) > SHOWN:
             self.add(f"{place}, column {column}", f"{len(found) - SHOWN:,} more rows like these.")
+
+    def silence(self, place: str, rows: Ints, column: str) -> None:
+        """Say no more of these cells."""
+        self._faulty.setdefault((place, column), []).append(rows)
 
     def raise_any(self, case: str) -> None:
         errors = list(dict.fromkeys(self.errors))

@@ -31,7 +31,7 @@ class _Section(BaseModel):
 
 
 class Sampling(_Section):
-    scenarios: Whole = Field(50, ge=0)
+    scenarios: Whole = Field(50, ge=0, le=10**30)
     seed: Whole = Field(1, ge=0)
     error_variance: Real = Field(0.00036, ge=0, le=1)  # relative, per interval of lead time
     correlation: Real = Field(0.0, ge=-1, le=1)  # between any two loads

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from decomposition.types import Floats, Ints
+from rwsp.case.problems import Problems
 from rwsp.case.schema import Schema
 
 BLANK, FAULTY = -1, -2  # in place of a position
@@ -28,10 +29,11 @@ class Sheet:
 
 @dataclass(frozen=True, eq=False)
 class Stream:
-    """A large file, read piece by piece whenever it is needed."""
+    """A large file, read piece by piece."""
 
     place: str
-    pieces: Callable[[], Iterator[Sheet]]
+    pieces: Callable[[Problems], Iterator[Sheet]]
+    hold: bool  # keep all its rows once they are checked, as a lone process will need them all
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,19 @@ class Table:
     def select(self, keep: NDArray) -> Table:
         columns = {name: values[keep] for name, values in self.columns.items()}
         return replace(self, rows=self.rows[keep], columns=columns, matrix=self.matrix[keep])
+
+    def sound(self, columns: Iterable[str] | None = None) -> Table:
+        """The rows whose names and intervals, in these columns or in all, could be read."""
+        keep = np.ones(len(self), bool)
+        for name in self.columns.keys() & self.labels.keys() & set(columns or self.columns):
+            keep &= self.columns[name] != FAULTY
+        return self if keep.all() else self.select(keep)
+
+    def listed_for(self, start: int) -> Ints:
+        """The rows of `scenarios` for a window: its own, after the shared ones it leaves as is."""
+        window, name = self.positions("window"), self.columns["scenario"]
+        own = np.flatnonzero(window == start)
+        return np.r_[np.flatnonzero((window == BLANK) & ~np.isin(name, name[own])), own]
 
     def serving(self, start: int, stop: int) -> Ints:
         """The rows for the window over `start` to `stop − 1`: shared rows first, then its own."""

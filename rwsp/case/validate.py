@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from rwsp.case.conform import Known, check_repeats, conform
+from rwsp.case.conform import Known, conform
 from rwsp.case.intervals import Clock, Timeline
+from rwsp.case.keys import check_keys
 from rwsp.case.names import keyword, text
 from rwsp.case.problems import Problems
 from rwsp.case.schema import SCHEMAS, Schema
@@ -69,45 +70,60 @@ def check_tables(
     settings: Settings | None,
     spelling: Spelling,
     problems: Problems,
+    place_of: Callable[[str], str] = "table {}".format,
 ) -> Contents:
+    """`place_of` says where a missing table should be."""
     minutes, zone = (settings.interval_minutes, settings.timezone) if settings else (None, None)
     known = Known(Clock(minutes, zone, spelling.date_order), spelling.decimal)
     given: dict[str, Table | Stored] = {}
     faulty = set()
     for name, schema in SCHEMAS.items():
         before, source = len(problems.errors), sources.get(name)
-        if isinstance(source, Stream):
-            given[name] = _check_stream(schema, source, known, problems)
-        elif source is not None:
-            table = given[name] = conform(schema, source, known, problems)
-            check_repeats(table, problems)
-            if schema.required and not len(table):
-                problems.add(table.place, "has no rows. Add at least one.")
-                known.names.pop(name, None)
-        elif name not in sources and schema.required:
+        if name not in sources and schema.required:
             needed = ", ".join(column.name for column in schema.columns if column.required)
-            problems.add(f"{name}.csv", f"is missing. Add a {name} table with {needed}.")
+            problems.add(place_of(name), f"is missing. Add that table, with the columns {needed}.")
         elif name not in sources:
             known.names[name] = pd.Index([], dtype=object)
-        if len(problems.errors) > before or (source is None and name in sources):
+        elif source is None or not (checked := _check(schema, source, known, problems)):
+            faulty.add(name)
+        else:
+            keys, given[name] = checked
+            scenarios = None if "scenarios" in faulty else given.get("scenarios")
+            check_keys(keys, scenarios if isinstance(scenarios, Table) else None, problems)
+            if schema.required and not len(keys):
+                problems.add(keys.place, "has no rows. Add at least one.")
+                known.names.pop(name, None)
+        if len(problems.errors) > before:
             faulty.add(name)
     return Contents(given, known.timelines, frozenset(faulty))
 
 
-def _check_stream(schema: Schema, source: Stream, known: Known, problems: Problems) -> Stored:
-    """Check a large file while holding only its keys and one piece of its values."""
-    digest, keys = Digest(), []
-    before = len(problems.errors)
-    for sheet in source.pieces():
+def _check(
+    schema: Schema, source: Sheet | Stream, known: Known, problems: Problems
+) -> tuple[Table, Table | Stored] | None:
+    """The table with at least its keys, and the table as the case keeps it."""
+    if isinstance(source, Sheet):
+        table = conform(schema, source, known, problems)
+        if schema.name == "past_forecasts":  # those of intervals without actuals are of no use
+            table = table.sound()
+        return table, table
+    digest, parts, before = Digest(), [], len(problems.errors)
+    for sheet in source.pieces(problems):
         piece = conform(schema, sheet, known, problems)
-        digest.add(piece)
-        keys.append(replace(piece, matrix=np.zeros((len(piece), 0))))
+        if source.hold:
+            parts.append(piece)
+        else:
+            digest.add(piece)
+            parts.append(replace(piece, matrix=np.zeros((len(piece), 0))))
         if len(problems.errors) > before + 100:
-            problems.add(source.place, f"was not read beyond row {piece.rows[-1]}.")
+            problems.add(source.place, "the rest was not read. Mend these problems first.")
             break
-    check_repeats(join(keys), problems)
+    if not parts:
+        return None
+    table, outline = join(parts), piece.select(np.zeros(0, np.int64))
+    pieces = partial(_read_again, schema, source, known)
+    return table, table if source.hold else Stored(source, pieces, outline, str(digest))
 
-    def pieces() -> Iterator[Table]:
-        return (conform(schema, sheet, known, Problems()) for sheet in source.pieces())
 
-    return Stored(source, pieces, piece.select(np.zeros(0, np.int64)), str(digest))
+def _read_again(schema: Schema, source: Stream, known: Known) -> Iterator[Table]:
+    return (conform(schema, sheet, known, Problems()) for sheet in source.pieces(Problems()))

@@ -9,7 +9,7 @@ import typer
 
 import rwsp
 from decomposition.launcher import launch, mismatch
-from rwsp.cli import bids, doctor, run
+from rwsp.cli import bids, check, doctor, init, run
 from rwsp.cli.frame import parallel, reported, serial
 
 app = typer.Typer(
@@ -22,6 +22,8 @@ app = typer.Typer(
 )
 # Commands, in the order that --help lists them.
 app.command("run")(parallel(run.run))
+app.command("init")(serial(init.init))
+app.command("check")(serial(check.check))
 app.command("bids")(parallel(bids.bids))
 app.command("doctor")(reported()(doctor.doctor))
 

@@ -59,7 +59,7 @@ def scenarios_at(case: Case, start: int, ranks: Ranks) -> Scenarios:
     room = 1 - float(chance.sum())
     if total > room:
         probability = probability * (room / total)
-    total = 1.0 if total >= room else total + float(chance.sum())
+    total = 1.0 if total > room - 1e-12 else total + float(chance.sum())
     probability = np.r_[probability, chance[extra]]
     return Scenarios(count, total, share.start, probability, errors, outage, patterns.outages())
 

@@ -12,7 +12,7 @@ MOST = 0.5  # of the probability, for all the contingencies together
 
 
 def contingencies(case: Case, start: int) -> tuple[Ints, Floats]:
-    """The equipment in service (lines, then units), and each one's chance to fail in an interval."""
+    """What is in service (lines, then units), and each one's chance to fail in an interval."""
     if not case.settings.n_minus_1:
         return np.zeros(0, np.int64), np.zeros(0)
     known, lines = case.outage(start - 1), len(case.network.lines)

@@ -19,9 +19,7 @@ _held: WeakKeyDictionary[Stored, tuple[Ints, Table]] = WeakKeyDictionary()
 def listed_scenarios(case: Case, start: int) -> tuple[Ints, Floats]:
     """The window's scenarios, as positions among all the listed names, and their probabilities."""
     table = case.contents.tables["scenarios"]
-    window = table.positions("window")
-    rows = np.concatenate([np.flatnonzero(window == w) for w in (BLANK, start)])
-    rows = rows[~pd.Series(table.columns["scenario"][rows]).duplicated(keep="last").to_numpy()]
+    rows = table.listed_for(start)
     return table.columns["scenario"][rows], table.columns["probability"][rows]
 
 
