@@ -12,6 +12,7 @@ _HOMES = {
     "RwspError": "rwsp.errors",
     "SolverError": "rwsp.errors",
     "audit_bids": "rwsp.runner.bids",
+    "import_case": "rwsp.importers.convert",
     "load_case": "rwsp.case",
     "load_results": "rwsp.results.load",
     "run": "rwsp.runner.run",

@@ -9,7 +9,7 @@ import typer
 
 import rwsp
 from decomposition.launcher import launch, mismatch
-from rwsp.cli import bids, check, doctor, init, run
+from rwsp.cli import bids, check, doctor, import_, init, run
 from rwsp.cli.frame import parallel, reported, serial
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ app = typer.Typer(
 app.command("run")(parallel(run.run))
 app.command("init")(serial(init.init))
 app.command("check")(serial(check.check))
+app.command("import")(serial(import_.import_))
 app.command("bids")(parallel(bids.bids))
 app.command("doctor")(reported()(doctor.doctor))
 

@@ -1,5 +1,7 @@
 """Options that several commands share."""
 
+import os
+import sys
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -26,4 +28,10 @@ def open_case(source: str) -> "Case":
     """What a command's CASE argument names."""
     from rwsp.case import load_case
 
+    if source.lower().endswith(".m") and not os.path.isdir(source):
+        from rwsp.importers.convert import convert
+
+        case, draft = convert(source)
+        print(*(f"notice: {notice}" for notice in draft.notices), sep="\n", file=sys.stderr)
+        return case
     return load_case(source)

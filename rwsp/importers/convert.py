@@ -1,0 +1,76 @@
+"""`rwsp.import_case`: tell what a source is, and turn it into a case."""
+
+from __future__ import annotations
+
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rwsp.case import Case
+from rwsp.case.schema import SCHEMAS, singular
+from rwsp.errors import InputError
+from rwsp.importers.defaults import add_defaults
+from rwsp.importers.draft import Draft
+from rwsp.importers.matpower import read_matpower
+from rwsp.importers.options import Options, read_options
+from rwsp.importers.pypsa_network import read_pypsa
+from rwsp.importers.repair import repair
+from rwsp.importers.rts_gmlc import find_rts_gmlc, read_rts_gmlc
+
+_SOURCES = (
+    "Give a MATPOWER .m file, a PyPSA CSV folder or .nc file, an RTS-GMLC folder, or `rts-gmlc`."
+)
+
+
+def import_case(source: Any, **options: Any) -> Case:
+    """A case from MATPOWER, PyPSA or RTS-GMLC data, which is left unchanged.
+
+    `source` is a `.m` file; a PyPSA network, CSV folder or netCDF file; or an RTS-GMLC folder or
+    the name "rts-gmlc". The options are those of `rwsp import`. Whatever is dropped, approximated
+    or assumed is listed in one UserWarning.
+    """
+    case, draft = convert(source, **options)
+    warnings.warn("\n  ".join([f"Imported {case.name}:", *draft.notices]), stacklevel=2)
+    return case
+
+
+def convert(source: Any, **options: Any) -> tuple[Case, Draft]:
+    """The case, and its draft with the notices."""
+    checked = read_options(options)
+    draft = _read(source, checked)
+    repair(draft)
+    add_defaults(draft, checked)
+    tables = {name: _tidy(name, table) for name, table in draft.tables.items() if len(table)}
+    return Case.from_tables(name=draft.name, **draft.settings, **tables), draft
+
+
+def _read(source: Any, options: Options) -> Draft:
+    if not isinstance(source, str | PathLike):
+        if not hasattr(source, "snapshot_weightings"):
+            raise InputError(f"Cannot import a {type(source).__name__}. {_SOURCES}")
+        return read_pypsa(source, options)
+    path = Path(source).expanduser()
+    if folder := find_rts_gmlc(path):
+        return read_rts_gmlc(folder, options)
+    if not path.exists():
+        raise InputError(f"{source} does not exist. {_SOURCES}")
+    if (path / "case.toml").exists():
+        raise InputError(f"{source} is a case already. Run it as it is.")
+    if path.suffix.lower() == ".m":
+        return read_matpower(path, options)
+    if path.suffix.lower() == ".nc" or (path / "buses.csv").exists():
+        return read_pypsa(path, options)
+    raise InputError(f"Cannot tell what {source} holds. {_SOURCES}")
+
+
+def _tidy(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    """With its index as the key, and without the optional columns that say nothing."""
+    optional = [column.name for column in SCHEMAS[name].columns if not column.required]
+    unused = [c for c in table.columns.intersection(optional) if table[c].isna().all()]
+    if name == "lines" and not table.get("shift_deg", pd.Series([1])).any():
+        unused.append("shift_deg")
+    table = table.drop(columns=unused)
+    return table.rename_axis(singular(name)) if SCHEMAS[name].key == (singular(name),) else table

@@ -1,0 +1,102 @@
+"""From MATPOWER's cost curves to energy costs and stepwise offers."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from numpy.polynomial import polynomial
+
+from decomposition.types import Floats
+from rwsp.errors import InputError
+from rwsp.importers.draft import Draft
+
+_PIECEWISE, _POLYNOMIAL = 1, 2
+_ROUNDING = 1e-3  # of a curve's range of cost: a dent this small is put down to rounding
+
+
+def add_costs(draft: Draft, gencost: Floats, steps: int | None) -> None:
+    """Row i of `gencost` belongs to row i of the draft's generators."""
+    units = draft.tables["generators"]
+    linear, offers, fixed = {}, [], 0.0
+    curved, dented = [], []
+    for name, low, high, row in zip(
+        units.index, units.p_min_mw, units.p_max_mw, gencost, strict=True
+    ):
+        place = f"{draft.name}, gencost row {name.removeprefix('G')}"
+        terms = _terms(row, place)
+        if row[0] == _PIECEWISE:
+            output, cost = terms[0::2], terms[1::2]
+        elif steps and terms[:-2].any() and np.isfinite(high - low):
+            output = np.linspace(low, high if high > low else low + 1, steps + 1)
+            cost = polynomial.polyval(output, terms[::-1])
+        else:
+            output, cost = np.array([0.0, 1.0]), None
+        if row[0] == _POLYNOMIAL and terms[:-2].any():
+            curved.append(name)
+        if cost is None:
+            linear[name], fixed = terms[-2], fixed + terms[-1]
+            continue
+        edges, heights, dent = _convex(output, cost, place)
+        slopes = np.maximum.accumulate(np.diff(heights) / np.diff(edges))
+        fixed += heights[0] - slopes[0] * edges[0]
+        dented += [name] * dent
+        if len(slopes) == 1:
+            linear[name] = slopes[0]
+        else:  # MATPOWER carries the last piece on beyond its end
+            tops = [*edges[1:-1], max(edges[-1], high)]
+            offers += [(name, top, slope) for top, slope in zip(tops, slopes, strict=True)]
+
+    units["energy_cost"] = pd.Series(linear, dtype=float)
+    if offers:
+        draft.tables["offers"] = pd.DataFrame(offers, columns=["generator", "up_to_mw", "cost"])
+    if steps:
+        draft.notice(f"Quadratic and higher costs became {steps} equal steps", curved)
+    else:
+        what = "Kept only the linear term of quadratic and higher costs (see --cost-steps)"
+        draft.notice(what, curved)
+    draft.notice("Straightened piecewise costs that rounding had made non-convex", dented)
+    draft.notice("Left out start-up and shut-down costs", units.index[gencost[:, 1:3].any(axis=1)])
+    if abs(fixed) > 1e-9:
+        draft.say(
+            f"Left out no-load costs, the constant part of the curves: {fixed:,.2f} $/h in all."
+        )
+
+
+def _terms(row: Floats, place: str) -> Floats:
+    """The entries that the row uses. A polynomial has at least two."""
+    model, count = row[0], row[3]
+    if model not in (_PIECEWISE, _POLYNOMIAL):
+        raise InputError(f"{place}: the model is {model:g}. Write 1 (piecewise) or 2 (polynomial).")
+    length = count * (2 if model == _PIECEWISE else 1)
+    if not (0 <= length <= len(row) - 4 and count % 1 == 0):
+        raise InputError(f"{place}: N is {count:g}, but {len(row) - 4} entries follow. Correct N.")
+    terms = row[4 : 4 + int(length)]
+    if not np.isfinite(terms).all():
+        raise InputError(f"{place}: an entry is not finite. Write a number.")
+    return terms if model == _PIECEWISE else np.r_[0.0, 0.0, terms]
+
+
+def _convex(output: Floats, cost: Floats, place: str) -> tuple[Floats, Floats, bool]:
+    """The corners of the curve's lower convex hull, and whether the curve lies above it."""
+    repeated = np.r_[False, (np.diff(output) == 0) & (np.diff(cost) == 0)][: len(output)]
+    output, cost = output[~repeated], cost[~repeated]
+    if len(output) == 1:  # a unit with one level of output
+        output, cost = np.r_[output, output + 1], np.r_[cost, cost]
+    if not len(output) or (np.diff(output) <= 0).any():
+        raise InputError(f"{place}: the outputs of a piecewise cost must rise. Put them in order.")
+
+    def slope(i: int, j: int) -> float:
+        return (cost[j] - cost[i]) / (output[j] - output[i])
+
+    corners = [0]
+    for point in range(1, len(output)):
+        while len(corners) > 1 and slope(*corners[-2:]) >= slope(corners[-1], point):
+            corners.pop()
+        corners.append(point)
+    dent = cost - np.interp(output, output[corners], cost[corners])
+    if dent.max() > _ROUNDING * np.ptp(cost):
+        raise InputError(
+            f"{place}: the cost is not convex, as its slope falls at {output[dent.argmax()]:g} MW. "
+            "An offer's price cannot fall with output, so correct the curve."
+        )
+    return output[corners], cost[corners], bool(dent.max() > 1e-12 * np.abs(cost).max())
