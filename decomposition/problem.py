@@ -33,6 +33,18 @@ class RowMap(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class ImplicitRows:
+    """First-stage rows, row_lower ≤ F (T x[columns] + offset) ≤ row_upper, of which few bind."""
+
+    rows: RowMap  # F
+    technology: Matrix  # (P, C) T
+    columns: Ints  # (C,)
+    offset: Floats  # (P,)
+    row_lower: Floats  # (M,)
+    row_upper: Floats  # (M,)
+
+
+@dataclass(frozen=True, eq=False)
 class FirstStage:
     cost: Floats  # (X,)
     lower: Floats  # (X,)
@@ -45,6 +57,7 @@ class FirstStage:
     # Among optimal duals, prefer those that stay optimal when the rows are this much looser.
     tie_slack: Floats | None = None  # (rows,)
     rarely_binding: Bools | None = None  # (rows,) a hint: leave these out until they are violated
+    implicit: Sequence[ImplicitRows] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +82,7 @@ class Recourse:
     columns: Ints | None = None  # (C,) the part of x that this group sees; None for all
     first_stage_cost: Floats | None = None  # (C,) f
     scenarios: Ints | None = None  # (S,) which scenario each piece is of; None for 0, 1, ...
+    stress: Floats | None = None  # (Ξ,) a hint: scenarios alike in stress·ξ act alike; None sums ξ
     # Bounds that move. Each is (Y,), with −1 for a bound that does not. A linked x is at least 0.
     lower_link: Ints | None = None  # y ≥ lower − x[columns[link]]
     upper_link: Ints | None = None  # y ≤ upper + x[columns[link]]

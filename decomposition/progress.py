@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from decomposition.errors import LimitError
@@ -47,6 +48,16 @@ class Progress:
         self._time_limit = math.inf if time_limit is None else time_limit
         self._callback = callback
         self._started = time.perf_counter()
+        self._scale = 1.0
+
+    @contextmanager
+    def scaled(self, factor: float) -> Iterator[None]:
+        """Multiply the bounds recorded inside, for a solver that works in other units."""
+        before, self._scale = self._scale, self._scale * factor
+        try:
+            yield
+        finally:
+            self._scale = before
 
     @property
     def seconds(self) -> float:
@@ -58,7 +69,8 @@ class Progress:
 
     def record(self, lower_bound: float, upper_bound: float, **extra: float | str) -> Iteration:
         number = len(self.iterations) + 1
-        iteration = Iteration(number, float(lower_bound), float(upper_bound), self.seconds, extra)
+        lower, upper = float(lower_bound * self._scale), float(upper_bound * self._scale)
+        iteration = Iteration(number, lower, upper, self.seconds, extra)
         self.iterations.append(iteration)
         if self._callback is not None:
             self._callback(iteration)

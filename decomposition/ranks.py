@@ -37,6 +37,24 @@ class Ranks:
     def max(self, values: ArrayLike) -> Floats:
         return self._reduce(values, "MAX")
 
+    def sum_on_root(self, values: Floats) -> Floats:
+        """Sum a contiguous array in place. Only the root's copy holds the result."""
+        self.bytes_reduced += values.nbytes
+        if self.size > 1:
+            from mpi4py import MPI
+
+            buffers = (MPI.IN_PLACE, values) if self.is_root else (values, None)
+            self.comm.Reduce(*buffers, op=MPI.SUM, root=0)
+        return values
+
+    def sum_before(self, values: ArrayLike) -> Floats:
+        """The sum over the ranks below this one."""
+        mine = np.array(values, dtype=np.float64, order="C")
+        total = mine.copy()
+        if self.size > 1:
+            self.comm.Scan(mine, total)
+        return total - mine
+
     def any(self, flag: bool) -> bool:
         return bool(self.max([float(flag)])[0]) if self.size > 1 else flag
 

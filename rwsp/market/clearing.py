@@ -43,6 +43,8 @@ def clear_window(
     callback: Callable[[Iteration], None] | None = None,
 ) -> Cleared:
     """Collective. Raises `InfeasibleWindowError` or `SolverError` on every rank."""
+    if prepare := getattr(method, "prepare", None):
+        prepare(window, ranks)
     progress = Progress(ranks, time_limit, callback)
     place = f"interval {window.label}"
     if stuck := stuck_generator(window):

@@ -23,6 +23,9 @@ class Method(Protocol):
 
     `solve` is called on every rank. It raises `decomposition.InfeasibleError` on all of them if
     the window is infeasible, and is then called again with the window relaxed.
+
+    A method may also have `prepare(window, ranks)`, which is called before the window's clock
+    starts, to load libraries.
     """
 
     def solve(self, window: Window, context: Context) -> Solution: ...

@@ -1,0 +1,69 @@
+"""Sort each group's scenarios into cells. The master has one cost variable and cut per cell."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from decomposition.problem import Recourse
+from decomposition.ranks import Ranks
+from decomposition.types import Floats, Ints
+
+_SPREAD = 3.0  # cells span this many standard deviations each way
+TUNE = {"budget": 256}
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The same on every rank, apart from `member`, and whatever the number of ranks."""
+
+    start: Ints  # (groups + 1,) each group's first cell
+    probability: Floats  # (cells,)
+    member: list[Ints]  # by group, (S,): each local scenario's cell within its group
+    scenarios: int  # over all groups and ranks
+
+    @property
+    def group(self) -> Ints:
+        return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
+
+
+def make_cells(groups: Sequence[Recourse], ranks: Ranks) -> Cells:
+    """A small group has a cell for each scenario. A large one is cut into equal bands of stress.
+
+    Equal widths leave few scenarios in the outer cells, which is where the cost bends most.
+    """
+    stress = [g.samples.sum(axis=1) if g.stress is None else g.samples @ g.stress for g in groups]
+    local = np.array([(len(v), v.sum(), v @ v) for v in stress]).reshape(-1, 3)
+    count, total, squares = ranks.sum(local).T
+    before = ranks.sum_before(local[:, 0]).astype(np.int64)
+    mean = total / np.maximum(count, 1)
+    deviation = np.sqrt(np.maximum(squares / np.maximum(count, 1) - mean**2, 1e-24))
+    allowed = _allowance(count)
+    member = []
+    for g, values in enumerate(stress):
+        if allowed[g] == count[g]:
+            member.append(before[g] + np.arange(len(values)))
+        else:
+            position = 0.5 + (values - mean[g]) / (2 * _SPREAD * deviation[g])
+            member.append((position * allowed[g]).clip(0, allowed[g] - 1).astype(np.int64))
+    probability = [
+        np.bincount(cell, group.probability, size)
+        for cell, group, size in zip(member, groups, allowed, strict=True)
+    ]
+    return Cells(
+        np.concatenate([[0], allowed.cumsum()]),
+        ranks.sum(np.concatenate([*probability, []])),
+        member,
+        int(count.sum()),
+    )
+
+
+def _allowance(count: Floats) -> Ints:
+    """More cells mean fewer iterations but a slower master. Share them by √size."""
+    budget = TUNE["budget"]
+    if count.sum() <= budget:
+        return count.astype(np.int64)
+    share = np.sqrt(count) / np.sqrt(count).sum()
+    return np.minimum(np.ceil(budget * share), count).astype(np.int64)

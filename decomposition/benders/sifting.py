@@ -1,0 +1,220 @@
+"""A growing LP of which HiGHS sees only the rows and columns that have lately mattered.
+
+Few units carry reserve and few cuts bind, so this working part is far smaller than the whole.
+A column outside it rests at its lower bound.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import highspy
+import numpy as np
+
+from decomposition.benders.pool import Pool, Rows, transpose
+from decomposition.errors import InfeasibleError, SolveError
+from decomposition.types import Bools, Floats, Ints
+
+PRIMAL, DUAL = 1e-8, 1e-9
+_OPTIONS = {
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest edge starts afresh after new rows
+    "primal_feasibility_tolerance": PRIMAL,
+    "dual_feasibility_tolerance": DUAL,
+    "small_matrix_value": 1e-12,
+}
+_RETRIES: tuple[dict[str, Any], ...] = (  # each starts from scratch
+    {"simplex_scale_strategy": 2},
+    {"simplex_scale_strategy": 2, "presolve": "on"},
+    {"simplex_scale_strategy": 2, "solver": "ipm"},
+)
+TUNE = {"log": 0, "enter": 40, "row_idle": 2, "col_idle": 3, "purge": 0.2, "margin": 0.0}
+_Status = highspy.HighsModelStatus
+
+
+class SiftedProgram:
+    def __init__(self, cost: Floats, lower: Floats, upper: Floats, working: Bools) -> None:
+        self._highs = highspy.Highs()
+        self._highs.silent()
+        self._set(_OPTIONS)
+        self._pool, self._cost = Pool(len(cost)), cost
+        self._bounded = np.isfinite(lower)
+        self._rest = np.where(self._bounded, lower, 0.0)  # HiGHS works in x − rest
+        self._lower, self._upper = lower - self._rest, upper - self._rest
+        self._row_lower, self._row_upper, self._rest_level = np.zeros((3, 0))
+        self._eager = np.zeros(0, dtype=bool)
+        self._rows, self._columns = np.zeros((2, 0), dtype=np.int64)  # the working ones, in order
+        self._row_idle, self._column_idle = np.zeros(0), np.zeros(len(cost))
+        self._place = np.full(len(cost), -1)
+        self._new_rows: list[Ints] = []
+        self._new_columns = np.flatnonzero(working)
+        self.x, self.reduced, self.duals = self._rest, cost, np.zeros(0)
+        self.feasible = self.optimal = False  # for the whole LP
+        self.pivots = self.runs = 0
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return len(self._rows), len(self._columns)
+
+    def add_rows(
+        self,
+        rows: Rows,
+        lower: Floats,
+        upper: Floats,
+        now: Bools | bool = True,
+        eager: Bools | bool = False,
+    ) -> Ints:
+        """A row enters `now`, or once violated. An `eager` one also enters with any of its columns."""
+        numbers = len(self._eager) + np.arange(len(lower))
+        self._pool.append(rows)
+        self._rest_level = np.concatenate([self._rest_level, self._pool.times(numbers, self._rest)])
+        self._row_lower = np.concatenate([self._row_lower, lower - self._rest_level[numbers]])
+        self._row_upper = np.concatenate([self._row_upper, upper - self._rest_level[numbers]])
+        self._eager = np.concatenate([self._eager, np.broadcast_to(eager, len(lower))])
+        self._row_idle = np.concatenate([self._row_idle, np.zeros(len(lower))])
+        self._new_rows.append(numbers[np.broadcast_to(now, len(lower))])
+        return numbers
+
+    def enter(self, columns: Ints) -> None:
+        self._new_columns = np.union1d(self._new_columns, columns[self._place[columns] < 0])
+
+    def set_cost(self, cost: Floats) -> None:
+        self._cost = cost
+        count = len(self._columns)
+        self._highs.changeColsCost(count, np.arange(count), cost[self._columns])
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        self._row_lower[rows] = lower - self._rest_level[rows]
+        self._row_upper[rows] = upper - self._rest_level[rows]
+        places = np.flatnonzero(np.isin(self._rows, rows))
+        changed = self._rows[places]
+        self._highs.changeRowsBounds(
+            len(places), places, self._row_lower[changed], self._row_upper[changed]
+        )
+
+    def solve(self) -> None:
+        """Solve the working part, and note what should join it next time."""
+        self._purge()
+        self._admit()
+        wanted = TUNE["enter"]
+        while not self._run():
+            self._new_columns = self._columns_for_feasibility(wanted)
+            self._admit()
+            wanted *= 2
+        solution = self._highs.getSolution()
+        shifted, self.duals = np.zeros(len(self._cost)), np.zeros(len(self._eager))
+        shifted[self._columns], self.duals[self._rows] = solution.col_value, solution.row_dual
+        self.x = shifted + self._rest
+        self.reduced = self._cost - self._pool.weighted_sum(self._rows, self.duals[self._rows])
+
+        every = np.arange(len(self._eager))
+        level = self._pool.times(every, shifted)
+        excess = np.maximum(level - self._row_upper, self._row_lower - level)
+        self._row_idle = np.where(excess < -1e-6, self._row_idle + 1, np.minimum(self._row_idle, 0))
+        excess[self._rows] = 0.0
+        self._new_rows = [np.flatnonzero(excess > PRIMAL)]
+        self.feasible = not len(self._new_rows[0])
+
+        idle = (self.reduced > 1e-6) & (shifted == 0.0) & self._bounded
+        self._column_idle = np.where(idle, self._column_idle + 1, np.minimum(self._column_idle, 0))
+        outside = self._outside()
+        better = outside[self.reduced[outside] < -DUAL]
+        self.optimal = not len(better)
+        self._new_columns = better[
+            np.argsort(self.reduced[better])[: max(TUNE["enter"], len(self._columns) // 8)]
+        ]
+
+    def _outside(self) -> Ints:
+        return np.flatnonzero((self._place < 0) & self._bounded & (self._upper > 0.0))
+
+    def _run(self) -> bool:
+        """True if optimal and False if infeasible."""
+        highs = self._highs
+        for options in ({}, *_RETRIES):
+            if options:
+                highs.clearSolver()
+            self._set({**options})
+            highs.run()
+            self.runs += 1
+            if TUNE["log"] and options:
+                print("retry", options, highs.getModelStatus())
+            self.pivots += highs.getInfoValue("simplex_iteration_count")[1]
+            self._set({name: _OPTIONS[name] for name in options})
+            if (status := highs.getModelStatus()) in (_Status.kOptimal, _Status.kInfeasible):
+                return status == _Status.kOptimal
+        raise SolveError(
+            f"HiGHS ended the master problem with: {highs.modelStatusToString(status)}"
+        )
+
+    def _set(self, options: Mapping[str, Any]) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    def _columns_for_feasibility(self, wanted: int) -> Ints:
+        """Those that would break the proof of infeasibility most cheaply."""
+        outside = self._outside()
+        _, has_ray, ray = self._highs.getDualRay()
+        if has_ray:
+            gain = self._pool.weighted_sum(self._rows, np.asarray(ray))[outside]
+            useful = gain > 1e-9
+            outside = outside[useful][
+                np.argsort(self.reduced[outside[useful]] / gain[useful])[:wanted]
+            ]
+        if not len(outside):
+            raise InfeasibleError("no first-stage decision is feasible in every scenario")
+        return outside
+
+    def _admit(self) -> None:
+        new, highs = self._new_columns, self._highs
+        if len(new):
+            order = np.full(len(self._cost), -1)
+            order[new] = np.arange(len(new))
+            start, row, value = transpose(self._pool.part(self._rows, order), len(new))
+            highs.addCols(
+                len(new),
+                self._cost[new],
+                self._lower[new],
+                self._upper[new],
+                len(value),
+                start,
+                row,
+                value,
+            )
+            self._place[new] = len(self._columns) + np.arange(len(new))
+            self._columns = np.concatenate([self._columns, new])
+            self._column_idle[new] = -self._column_idle[new]
+            eager = np.flatnonzero(self._eager)
+            self._new_rows.append(eager[np.diff(self._pool.part(eager, order)[0]) > 0])
+        wanted = np.zeros(len(self._eager), dtype=bool)
+        for rows in self._new_rows:
+            wanted[rows] = True
+        wanted[self._rows] = False
+        if len(rows := np.flatnonzero(wanted)):
+            start, column, value = self._pool.part(rows, self._place)
+            highs.addRows(
+                len(rows),
+                self._row_lower[rows],
+                self._row_upper[rows],
+                len(value),
+                start,
+                column,
+                value,
+            )
+            self._rows = np.concatenate([self._rows, rows])
+        self._new_rows, self._new_columns = [], new[:0]
+
+    def _purge(self) -> None:
+        """Drop what has long been idle. What comes back has to idle for longer next time."""
+        stale = (self._row_idle[self._rows] >= TUNE["row_idle"]) & ~self._eager[self._rows]
+        if stale.sum() > TUNE["purge"] * len(stale):
+            self._highs.deleteRows(stale.sum(), np.flatnonzero(stale))
+            self._rows = self._rows[~stale]
+        stale = self._column_idle[self._columns] >= TUNE["col_idle"]
+        if stale.sum() > TUNE["purge"] * len(stale):
+            self._highs.deleteCols(stale.sum(), np.flatnonzero(stale))
+            self._place[self._columns] = -1
+            self._columns = self._columns[~stale]
+            self._place[self._columns] = np.arange(len(self._columns))

@@ -1,0 +1,362 @@
+"""A compiled dual simplex for many small LPs that differ only in right-hand sides and bounds.
+
+    min cost·y   with   s = A y + shift[scenario],   lower ≤ (y, s) ≤ upper
+
+A dual pivot depends on the basis and the leaving variable, never on the scenario. So bases are
+kept as the nodes of a graph whose edges are pivots, and most scenarios are solved by walking
+edges that an earlier one has paid for. Each starts from its own last basis.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from decomposition.compiled import compiled, inner
+from decomposition.types import Floats, Ints
+
+BASIC, AT_LOWER, AT_UPPER = 0, 1, 2
+FEASIBLE = 1e-7  # the largest violation of a bound that counts as none
+_PIVOT = 1e-9
+_DUAL = 1e-10
+_REFACTOR_EVERY = 20
+
+
+class Program(NamedTuple):
+    """Y columns, then M rows."""
+
+    matrix: Floats  # (M, Y)
+    cost: Floats  # (Y + M,)
+    lower: Floats  # (Y + M,)
+    upper: Floats  # (Y + M,)
+    upper_random: Ints  # (Y + M,) where ≥ 0, the bound is max(0, upper + sample[upper_random])
+
+
+class Graph(NamedTuple):
+    """Room for B bases."""
+
+    state: Ints  # (B, Y + M) BASIC, AT_LOWER or AT_UPPER
+    reduced: Floats  # (B, Y + M) reduced costs; the rows' are the duals
+    head: Ints  # (B, M) the basic variables
+    inverse: Floats  # (B, M, M)
+    base: (
+        Floats  # (B, M + 1) the basic values, then the other variables' cost, when ξ plays no part
+    )
+    moving: Ints  # (B, Y + 1) a count, then the columns that sit at a random bound
+    edge: Ints  # (B, 2M) the next basis when a variable leaves at a bound; −1 unknown, −2 none
+    age: Ints  # (B,) updates since the inverse was computed afresh
+    vertex: Ints  # (B,) its place in the output, or −1
+
+
+@inner
+def _new_graph(room: int, rows: int, columns: int) -> Graph:
+    return Graph(
+        np.empty((room, columns + rows), np.int8),
+        np.empty((room, columns + rows)),
+        np.empty((room, rows), np.int64),
+        np.empty((room, rows, rows)),
+        np.empty((room, rows + 1)),
+        np.empty((room, columns + 1), np.int32),
+        np.empty((room, 2 * rows), np.int32),
+        np.empty(room, np.int32),
+        np.empty(room, np.int32),
+    )
+
+
+@inner
+def _factor(program: Program, graph: Graph, node: int) -> bool:
+    """Compute a node's inverse and reduced costs from its state. False if it is singular."""
+    matrix, state = program.matrix, graph.state[node]
+    rows, columns = matrix.shape
+    head, inverse, reduced = graph.head[node], graph.inverse[node], graph.reduced[node]
+    for i in range(rows):
+        head[i] = columns + i
+        for k in range(rows):
+            inverse[i, k] = -1.0 if i == k else 0.0
+    entering = np.empty(rows)
+    for j in range(columns):
+        if state[j] == BASIC:
+            _solve_column(matrix, inverse, j, entering)
+            place, size = -1, _PIVOT
+            for i in range(rows):
+                if state[head[i]] != BASIC and abs(entering[i]) > size:
+                    place, size = i, abs(entering[i])
+            if place < 0:
+                return False
+            _update(inverse, inverse, entering, place)
+            head[place] = j
+    for j in range(columns + rows):
+        reduced[j] = program.cost[j]
+    for k in range(rows):
+        if state[columns + k] != BASIC:
+            dual = 0.0
+            for i in range(rows):
+                dual += program.cost[head[i]] * inverse[i, k]
+            reduced[columns + k] = dual
+            for j in range(columns):
+                reduced[j] -= dual * matrix[k, j]
+    graph.age[node] = 0
+    return True
+
+
+@inner
+def _solve_column(matrix: Floats, inverse: Floats, variable: int, result: Floats) -> None:
+    rows, columns = matrix.shape
+    for i in range(rows):
+        if variable >= columns:
+            result[i] = -inverse[i, variable - columns]
+        else:
+            total = 0.0
+            for k in range(rows):
+                total += inverse[i, k] * matrix[k, variable]
+            result[i] = total
+
+
+@inner
+def _update(old: Floats, new: Floats, entering: Floats, place: int) -> None:
+    rows = len(entering)
+    for k in range(rows):
+        new[place, k] = old[place, k] / entering[place]
+    for i in range(rows):
+        if i != place:
+            for k in range(rows):
+                new[i, k] = old[i, k] - entering[i] * new[place, k]
+
+
+@inner
+def _finish(program: Program, graph: Graph, node: int) -> None:
+    """Put each nonbasic variable at the bound that its reduced cost asks for, and sum them up."""
+    matrix, state, reduced = program.matrix, graph.state[node], graph.reduced[node]
+    rows, columns = matrix.shape
+    activity, cost, moving = np.zeros(rows), 0.0, 0
+    for j in range(columns + rows):
+        if state[j] == BASIC:
+            reduced[j] = 0.0
+            continue
+        if reduced[j] > 10 * _DUAL and program.lower[j] > -np.inf:
+            state[j] = AT_LOWER
+        elif reduced[j] < -10 * _DUAL and program.upper[j] < np.inf:
+            state[j] = AT_UPPER
+        if state[j] == AT_UPPER and program.upper_random[j] >= 0:
+            moving += 1
+            graph.moving[node, moving] = j
+            continue
+        value = program.upper[j] if state[j] == AT_UPPER else program.lower[j]
+        if j >= columns:
+            activity[j - columns] -= value
+        elif value != 0.0:
+            cost += program.cost[j] * value
+            for k in range(rows):
+                activity[k] += matrix[k, j] * value
+    for i in range(rows):
+        total = 0.0
+        for k in range(rows):
+            total -= graph.inverse[node, i, k] * activity[k]
+        graph.base[node, i] = total
+        graph.edge[node, 2 * i] = graph.edge[node, 2 * i + 1] = -1
+    graph.base[node, rows], graph.moving[node, 0], graph.vertex[node] = cost, moving, -1
+
+
+@inner
+def _start(program: Program, graph: Graph, node: int, state: Ints) -> None:
+    """Make a node of a state from an earlier pass, which may have had fewer rows."""
+    rows, columns = program.matrix.shape
+    for j in range(columns + rows):
+        graph.state[node, j] = state[j] if j < len(state) else BASIC
+    if not _factor(program, graph, node):
+        for j in range(columns + rows):
+            side = AT_LOWER if program.lower[j] > -np.inf else AT_UPPER
+            graph.state[node, j] = side if j < columns else BASIC
+        _factor(program, graph, node)
+    _finish(program, graph, node)
+
+
+@inner
+def _ratio_test(program: Program, graph: Graph, node: int, edge: int, row: Floats) -> int:
+    """The entering variable, or −1 if there is none. Fills `row` with the signed pivot row."""
+    matrix, state, reduced = program.matrix, graph.state[node], graph.reduced[node]
+    rows, columns = matrix.shape
+    sign = 1.0 if edge % 2 else -1.0
+    for j in range(columns):
+        row[j] = 0.0
+    for k in range(rows):
+        weight = sign * graph.inverse[node, edge // 2, k]
+        row[columns + k] = -weight
+        if abs(weight) > 1e-14:
+            for j in range(columns):
+                row[j] += weight * matrix[k, j]
+    # Harris's two passes: find the longest safe step, then the largest pivot within it.
+    step, entering, size = np.inf, -1, _PIVOT
+    for second in range(2):
+        for j in range(columns + rows):
+            side = 1.0 if state[j] == AT_LOWER else -1.0
+            pivot = side * row[j]
+            if pivot <= size or state[j] == BASIC:
+                continue
+            if program.lower[j] == program.upper[j] and program.upper_random[j] < 0:
+                continue
+            slack = max(side * reduced[j], 0.0)
+            if not second:
+                step = min(step, (slack + _DUAL) / pivot)
+            elif slack <= step * pivot:
+                entering, size = j, pivot
+    return entering
+
+
+@inner
+def _pivot(program: Program, graph: Graph, old: int, new: int, edge: int, row: Floats) -> bool:
+    """Build in `new` the basis along `edge`. False if the edge is a ray."""
+    entering = _ratio_test(program, graph, old, edge, row)
+    if entering < 0:
+        return False
+    rows, place = program.matrix.shape[0], edge // 2
+    step = graph.reduced[old, entering] / row[entering]
+    for j in range(len(row)):
+        graph.state[new, j] = graph.state[old, j]
+        graph.reduced[new, j] = graph.reduced[old, j] - step * row[j]
+    for i in range(rows):
+        graph.head[new, i] = graph.head[old, i]
+    graph.state[new, graph.head[old, place]] = AT_UPPER if edge % 2 else AT_LOWER
+    graph.state[new, entering], graph.head[new, place] = BASIC, entering
+    graph.age[new] = graph.age[old] + (1 if abs(row[entering]) > 1e-3 else _REFACTOR_EVERY)
+    if graph.age[new] >= _REFACTOR_EVERY:
+        _start(program, graph, new, graph.state[new])
+    else:
+        column = np.empty(rows)
+        _solve_column(program.matrix, graph.inverse[old], entering, column)
+        _update(graph.inverse[old], graph.inverse[new], column, place)
+        _finish(program, graph, new)
+    return True
+
+
+@inner
+def _find(known: Ints, state: Ints, new: int) -> int:
+    """The node that has this state. If none has, `new` is entered in the hash table as that node."""
+    first = second = 0  # two 31-bit hashes, so that nothing overflows when this runs uncompiled
+    for value in state:
+        first = (first * 48271 + int(value) + 1) % 2147483647
+        second = (second * 69621 + int(value) + 1) % 2147483629
+    key, slot = (first << 31) + second + 1, first % len(known)
+    while known[slot, 0] != 0 and known[slot, 0] != key:
+        slot = (slot + 1) % len(known)
+    if known[slot, 0] == 0:
+        known[slot, 0], known[slot, 1] = key, new
+    return known[slot, 1]
+
+
+@inner
+def _grown(table: Floats) -> Floats:
+    larger = np.empty((2 * len(table), table.shape[1]), table.dtype)
+    for i in range(len(table)):
+        for j in range(table.shape[1]):
+            larger[i, j] = table[i, j]
+    return larger
+
+
+@compiled
+def solve_all(
+    program: Program,
+    shift: Floats,
+    samples: Floats,
+    starts: Ints,
+    start: Ints,
+    shown: Ints,
+) -> tuple[Ints, Ints, Floats, Floats, Floats, Floats, Floats]:
+    """Solve S scenarios, each from the state `starts[start[s]]`.
+
+    Returns each scenario's vertex (S,); each vertex's state and reduced costs (V, Y + M); each
+    scenario's value (S,) and violation (S,); the ray (M,) of the worst violation; and the columns
+    `shown` of each solution (len(shown), S). An infeasible scenario stops at a vertex whose value
+    is a lower bound. A scenario that cycles has an infinite violation.
+    """
+    matrix, cost, lower, upper, upper_random = program
+    (rows, columns), count = matrix.shape, len(start)
+    room = max(min(16 * count + 64, 2**20 // (rows * rows + 2 * columns + 8)), 4)
+    graph = _new_graph(room, rows, columns)
+    state, reduced, head, inverse, base, moving, edges, _, vertices = graph
+    known, used = np.zeros((2 * room, 2), np.int64), 0
+    first_node = np.empty(len(starts), np.int64)
+    first_node.fill(-1)
+    states, duals = np.empty((8, columns + rows), np.int8), np.empty((8, columns + rows))
+    vertex, value, violation = np.empty(count, np.int32), np.empty(count), np.zeros(count)
+    ray, worst_of_all, found = np.zeros(rows), 0.0, 0
+    solution, place = np.empty((len(shown), count)), np.empty(columns + rows, np.int64)
+    place.fill(-1)
+    for i in range(len(shown)):
+        place[shown[i]] = i
+    right, basic, row = np.empty(rows), np.empty(rows), np.empty(columns + rows)
+    patience = 50 + 4 * (columns + rows)
+
+    for s in range(count):
+        node, steps = first_node[start[s]], 0
+        while True:
+            if used >= room - 1:  # forget the graph, but go on from the same basis
+                known.fill(0)
+                first_node.fill(-1)
+                used = 0
+                if node >= 0:
+                    _start(program, graph, used, state[node])
+                    node, used = 0, 1
+            if node < 0:
+                _start(program, graph, used, starts[start[s]])
+                node = first_node[start[s]] = _find(known, state[used], used)
+                used += node == used
+
+            total = base[node, rows]
+            for k in range(rows):
+                right[k] = shift[s, k]
+            for i in range(moving[node, 0]):
+                j = moving[node, i + 1]
+                bound = max(upper[j] + samples[s, upper_random[j]], 0.0)
+                total += cost[j] * bound
+                for k in range(rows):
+                    right[k] += matrix[k, j] * bound
+            edge, worst, least = -1, FEASIBLE, columns + rows
+            for i in range(rows):
+                level, j = base[node, i], head[node, i]
+                for k in range(rows):
+                    level -= inverse[node, i, k] * right[k]
+                basic[i] = level
+                total += cost[j] * level
+                bound = upper[j]
+                if upper_random[j] >= 0:
+                    bound = max(bound + samples[s, upper_random[j]], 0.0)
+                excess = max(lower[j] - level, level - bound)
+                if excess > FEASIBLE and (excess > worst if steps < patience else j < least):
+                    edge, worst, least = 2 * i + (level > bound), excess, j  # late: Bland's rule
+            if edge < 0:
+                break
+            if edges[node, edge] == -1:
+                moved = _pivot(program, graph, node, used, edge, row)
+                edges[node, edge] = _find(known, state[used], used) if moved else -2
+                used += edges[node, edge] == used
+            steps += 1
+            if edges[node, edge] == -2 or steps > 10 * patience:
+                violation[s] = worst if edges[node, edge] == -2 else np.inf
+                if violation[s] > worst_of_all:
+                    worst_of_all = violation[s]
+                    for k in range(rows):
+                        ray[k] = inverse[node, edge // 2, k] * (1.0 if edge % 2 else -1.0)
+                break
+            node = edges[node, edge]
+
+        if vertices[node] < 0:
+            if found == len(states):
+                states, duals = _grown(states), _grown(duals)
+            for j in range(columns + rows):
+                states[found, j], duals[found, j] = state[node, j], reduced[node, j]
+            vertices[node] = found
+            found += 1
+        vertex[s], value[s] = vertices[node], total
+        if len(shown):
+            for i in range(len(shown)):
+                j = shown[i]
+                solution[i, s] = upper[j] if state[node, j] == AT_UPPER else lower[j]
+            for i in range(moving[node, 0]):
+                j = moving[node, i + 1]
+                solution[place[j], s] = max(upper[j] + samples[s, upper_random[j]], 0.0)
+            for i in range(rows):
+                if place[head[node, i]] >= 0:
+                    solution[place[head[node, i]], s] = basic[i]
+    return vertex, states[:found], duals[:found], value, violation, ray, solution

@@ -1,0 +1,155 @@
+"""One rank's scenarios of one group: their LPs, their last bases and their past duals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from decomposition.benders import cuts, simplex
+from decomposition.benders.rows import Identity, coefficients, first_rows, worst_rows
+from decomposition.problem import Recourse, links
+from decomposition.types import Floats, Ints
+
+_SAMPLE = 256  # scenarios whose omitted rows are checked in an ordinary pass
+_ONE, _FIRST, _NO_COLUMNS = np.ones(1), np.zeros(1, np.int32), np.zeros(0, np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """What one evaluation found. Duals cover the rows that the LP had at the time."""
+
+    vertex: Ints  # (S,)
+    duals: Floats  # (V, m)
+    worst: int  # the most infeasible scenario, or −1
+    violation: float
+    ray: Floats  # (m,) the proof of that infeasibility
+
+
+class Subproblems:
+    """The LP holds only the rows that have been needed. Each rank finds its own."""
+
+    def __init__(
+        self, group: Recourse, cell: Ints, first_stage_size: int, hint: Ints | None
+    ) -> None:
+        self.group, self.cell, self.passes = group, cell, list[Pass]()
+        count, self._size = len(group.cost), len(group.probability)
+        self.map = Identity(len(group.row_lower)) if group.rows is None else group.rows
+        columns = np.arange(first_stage_size) if group.columns is None else group.columns
+        self._columns = np.ascontiguousarray(columns, dtype=np.int64)
+        self._offset = np.zeros(group.recourse.shape[0]) if group.offset is None else group.offset
+        self._probability = np.ascontiguousarray(group.probability, dtype=float)
+        self._samples = np.ascontiguousarray(group.samples, dtype=float)
+        self._link = np.array([links(group.lower_link, count), links(group.upper_link, count)])
+        self._upper_random = links(group.upper_random, count)
+        side = np.where(np.isfinite(group.lower), simplex.AT_LOWER, simplex.AT_UPPER)
+        self._states, self._vertex = side.astype(np.int8)[None], np.zeros(self._size, np.int32)
+        self.rows, self.complete = _NO_COLUMNS, True
+        if self._size:
+            self._matrix, self._shift = np.zeros((0, count)), np.zeros((self._size, 0))
+            self._technology = np.zeros((0, len(columns)))
+            self._fixed = np.array([group.lower, group.upper], dtype=float)
+            self._add_rows(first_rows(group.row_lower, group.row_upper, hint))
+
+    def evaluate(self, x: Floats, thorough: bool, out: Floats) -> bool:
+        """Solve every scenario at x, and write each cell's cut into `out`, weighted by probability.
+
+        Returns whether the values are sure to respect the omitted rows too.
+        """
+        if not self._size:
+            self.passes.append(Pass(_NO_COLUMNS, np.zeros((0, 0)), -1, 0.0, np.zeros(0)))
+            return True
+        step = 1 if thorough else -(-self._size // _SAMPLE)
+        if step > 1 and not self.complete:
+            while self._add_violated(x, step):
+                pass
+        self._move(x)
+        while True:
+            self._vertex, self._states, reduced, value, violation, ray, _ = self._solve(slice(None))
+            if self.complete or step > 1 or not self._add_violated(x, 1):
+                break
+        cuts.sum_cuts(
+            self._vertex, value, self._probability, self.cell, reduced, self._link,
+            self._technology, out,
+        )  # fmt: skip
+        worst = int(violation.argmax())
+        vertex = self._vertex.astype(np.uint16) if len(reduced) < 2**16 else self._vertex
+        duals = reduced[:, len(self.group.cost) :].copy()
+        self.passes.append(
+            Pass(vertex, duals, worst if violation[worst] else -1, violation[worst], ray)
+        )
+        return self.complete or step == 1
+
+    def feasibility_cut(self, out: Floats) -> None:
+        """Write the slope and value of the last pass's worst violation into the one row of `out`."""
+        last = self.passes[-1]
+        reduced = np.concatenate([-last.ray @ self._matrix, last.ray])[None]
+        value, cell = np.array([last.violation]), np.zeros(1, np.int64)
+        cuts.sum_cuts(_FIRST, value, _ONE, cell, reduced, self._link, self._technology, out)
+
+    def solutions(self, x: Floats, step: int = 1) -> Iterator[tuple[slice, Ints, Floats]]:
+        """Runs of scenarios, the columns that may be non-zero in them, and y (columns, run).
+
+        Scenarios that are infeasible at x come back as NaN.
+        """
+        if not self._size:
+            return
+        self._move(x)
+        count = len(self.group.cost)
+        shown = np.flatnonzero(self._bounds[:, :count].any(axis=0) | (self._upper_random >= 0))
+        length = step * max(2**17 // (len(shown) + len(self.group.row_lower)), 256)
+        for start in range(0, self._size, length):
+            run = slice(start, min(start + length, self._size), step)
+            *_, violation, _, y = self._solve(run, shown)
+            y[:, violation > 0.0] = np.nan
+            yield run, shown, y
+
+    def _add_violated(self, x: Floats, step: int) -> bool:
+        group, found = self.group, [_NO_COLUMNS]
+        fixed = (group.technology @ x[self._columns] + self._offset)[:, None]
+        for run, shown, y in self.solutions(x, step):
+            every = np.zeros((len(group.cost), y.shape[1]))
+            every[shown] = y
+            inner = group.recourse @ every + group.random @ self._samples[run].T + fixed
+            found.append(
+                worst_rows(self.map.apply(inner), group.row_lower, group.row_upper, self.rows)
+            )
+        new = np.unique(np.concatenate(found))
+        if len(new):
+            self._add_rows(new)
+            self._move(x)
+        return len(new) > 0
+
+    def _add_rows(self, new: Ints) -> None:
+        group, outer = self.group, coefficients(self.map, new)
+        level = outer @ self._offset
+        self.rows = np.concatenate([self.rows, new])
+        self._matrix = np.ascontiguousarray(np.vstack([self._matrix, outer @ group.recourse]))
+        technology = np.vstack([self._technology, outer @ group.technology])
+        self._technology = np.ascontiguousarray(technology)
+        shift = self._samples @ (outer @ group.random).T
+        self._shift = np.hstack([self._shift, shift]) if self._shift.size else shift
+        bounds = [group.row_lower[new] - level, group.row_upper[new] - level]
+        self._fixed = np.ascontiguousarray(np.hstack([self._fixed, bounds]))
+        self._bounds = np.empty_like(self._fixed)
+        self._program = simplex.Program(
+            self._matrix,
+            np.concatenate([group.cost, np.zeros(len(self.rows))]),
+            self._bounds[0],
+            self._bounds[1],
+            np.concatenate([self._upper_random, np.full(len(self.rows), -1)]),
+        )
+        limited = np.isfinite(group.row_lower) | np.isfinite(group.row_upper)
+        self.complete = len(self.rows) >= limited.sum()
+
+    def _move(self, x: Floats) -> None:
+        cuts.move_bounds(x, self._columns, self._link, self._technology, self._fixed, self._bounds)
+
+    def _solve(
+        self, run: slice, shown: Ints = _NO_COLUMNS
+    ) -> tuple[Ints, Ints, Floats, Floats, Floats, Floats, Floats]:
+        shift, samples, vertex = (
+            np.ascontiguousarray(a[run]) for a in (self._shift, self._samples, self._vertex)
+        )
+        return simplex.solve_all(self._program, shift, samples, self._states, vertex, shown)

@@ -1,0 +1,122 @@
+"""The tuned method: the array form of the window, solved by `decomposition.benders`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from decomposition.benders.solve import Result, solve
+from decomposition.benders.warmup import prepare
+from decomposition.problem import Problem
+from decomposition.ranks import Ranks
+from decomposition.types import Floats, Ints
+from rwsp.grid.topology import Topology, topology
+from rwsp.methods.interface import Context
+from rwsp.window.arrays import Layout, RowNumbers, first_stage
+from rwsp.window.data import Window
+from rwsp.window.injections import Injections
+from rwsp.window.recourse import Group, second_stage
+from rwsp.window.solution import Columns, NetworkDuals, Operation, Solution
+
+
+class Benders:
+    def __init__(self, *, warm_start: bool = True) -> None:
+        self._warm_start = warm_start
+
+    def prepare(self, window: Window, ranks: Ranks) -> None:
+        columns = len(window.generators.owner) + window.scenarios.errors.shape[2]
+        prepare(window.scenarios.count * window.length, columns, announce=ranks.is_root)
+
+    def solve(self, window: Window, context: Context) -> Solution:
+        at = Layout.of(window)
+        stage, rows = first_stage(window, at)
+        groups = second_stage(window, at, context.ranks)
+        problem = Problem(stage, [group.recourse for group in groups])
+        with context.progress.scaled(window.hours):
+            result = solve(problem, context.ranks, context.progress, context.gap)
+        return _solution(window, at, rows, groups, result)
+
+
+def _solution(
+    window: Window, at: Layout, rows: RowNumbers, groups: list[Group], result: Result
+) -> Solution:
+    x, row_duals = result.x, np.append(result.duals.rows, 0.0)  # an absent row, −1, has no dual
+
+    def operations() -> Iterator[Operation]:
+        for t, columns in enumerate(at.nominal):
+            yield _operation(at.injections, t, None, at.injections.nominal, x[columns, None])
+        for g, group in enumerate(groups):
+            for run, columns, y in result.recourse(g):
+                yield _operation(at.injections, group.interval, group.members[run], columns, y)
+
+    @cache
+    def duals() -> list[NetworkDuals]:
+        grid, only = topology(window.network, window.lines_out), np.zeros(1, dtype=np.int64)
+        found = [
+            _network_duals(grid, t, None, only, which, values[None])
+            for t, (which, values) in enumerate(result.duals.implicit)
+        ]
+        return found + [
+            _network_duals(
+                group.grid, group.interval, group.members[d.run], d.line, d.rows, d.values
+            )
+            for g, group in enumerate(groups)
+            for d in result.recourse_duals(g)
+        ]
+
+    return Solution(
+        energy=x[at.floor] + x[at.down],
+        reserve_up=x[at.up],
+        reserve_down=x[at.down],
+        ramp_up_dual=0.0 - row_duals[rows.ramp_up],
+        ramp_down_dual=0.0 - row_duals[rows.ramp_down],
+        reserve_up_cap_dual=0.0 - row_duals[rows.reserve_up_cap],
+        reserve_down_cap_dual=0.0 - row_duals[rows.reserve_down_cap],
+        operations=operations,
+        duals=duals,
+        requirement_dual=None if rows.requirement is None else row_duals[rows.requirement],
+        requirement_short=x[at.short] if len(at.short) else None,
+    )
+
+
+def _operation(
+    kinds: Injections, t: int, members: Ints | None, columns: Ints, y: Floats
+) -> Operation:
+    """From y (len(columns), n), where `columns` ascends."""
+
+    def part(kind: Ints) -> Columns:
+        start, stop = columns.searchsorted((kind[0], kind[-1] + 1)) if len(kind) else (0, 0)
+        return Columns(kinds.item[columns[start:stop]], y[start:stop].T)
+
+    def net(first: Columns, second: Columns, sign: float) -> Columns:
+        if not len(second.index):
+            return first
+        index = np.union1d(first.index, second.index)
+        values = np.zeros((len(index), y.shape[1]))
+        values[index.searchsorted(first.index)] = first.values.T
+        values[index.searchsorted(second.index)] += sign * second.values.T
+        return Columns(index, values.T)
+
+    redispatch = net(part(kinds.raising), part(kinds.lowering), 1.0)
+    imbalance = net(part(kinds.short), part(kinds.long), -1.0)
+    return Operation(
+        t,
+        members,
+        redispatch,
+        part(kinds.shed),
+        part(kinds.renewable),
+        part(kinds.transfer),
+        imbalance,
+    )
+
+
+def _network_duals(
+    grid: Topology, t: int, members: Ints | None, line: Ints, rows: Ints, values: Floats
+) -> NetworkDuals:
+    binding = values.any(axis=0)
+    rows, values = rows[binding], values[:, binding]
+    is_line = rows >= grid.islands
+    congestion = Columns(rows[is_line] - grid.islands, -values[:, is_line])
+    return NetworkDuals(t, members, line, values @ grid.take(rows), congestion)
