@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import warnings
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -44,7 +46,20 @@ def convert(source: Any, **options: Any) -> tuple[Case, Draft]:
     repair(draft)
     add_defaults(draft, checked)
     tables = {name: _tidy(name, table) for name, table in draft.tables.items() if len(table)}
-    return Case.from_tables(name=draft.name, **draft.settings, **tables), draft
+    try:
+        return Case.from_tables(name=draft.name, **draft.settings, **tables), draft
+    except InputError as error:
+        raise InputError(_by_name(str(error), tables)) from None
+
+
+def _by_name(message: str, tables: Mapping[str, pd.DataFrame]) -> str:
+    """The user has never seen these tables, so name the item in place of its row."""
+
+    def item(match: re.Match[str]) -> str:
+        table, row = tables[match[1]], int(match[2]) - 1
+        return f"{match[1]}, {pd.Index(table.get('generator', table.index))[row]}"
+
+    return re.sub(r"table (\w+), row (\d+)", item, message)
 
 
 def _read(source: Any, options: Options) -> Draft:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial import polynomial
 
 from decomposition.types import Floats
 from rwsp.errors import InputError
@@ -24,16 +23,16 @@ def add_costs(draft: Draft, gencost: Floats, steps: int | None) -> None:
     ):
         place = f"{draft.name}, gencost row {name.removeprefix('G')}"
         terms = _terms(row, place)
+        is_curved = bool(row[0] == _POLYNOMIAL and terms[:-2].any())
+        curved += [name] * is_curved
         if row[0] == _PIECEWISE:
             output, cost = terms[0::2], terms[1::2]
-        elif steps and terms[:-2].any() and np.isfinite(high - low):
+        elif steps and is_curved:
+            if not np.isfinite(high - low):
+                raise InputError(f"{place}: steps need a finite Pmin and Pmax. Give the unit both.")
             output = np.linspace(low, high if high > low else low + 1, steps + 1)
-            cost = polynomial.polyval(output, terms[::-1])
+            cost = np.asarray(np.polyval(terms, output), float)
         else:
-            output, cost = np.array([0.0, 1.0]), None
-        if row[0] == _POLYNOMIAL and terms[:-2].any():
-            curved.append(name)
-        if cost is None:
             linear[name], fixed = terms[-2], fixed + terms[-1]
             continue
         edges, heights, dent = _convex(output, cost, place)

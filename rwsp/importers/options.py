@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from rwsp.case.problems import suggestion
 from rwsp.errors import InputError
 
+_RULES = {"date": "must be a date such as 2020-07-15", "commitment": "must be a file or DataFrame"}
+
 
 class Options(BaseModel):
     """None leaves the choice to the source, or to a default that depends on it."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True
+    )
 
     profile: Any = None  # "day", factors, or a file of them
     interval_minutes: float | None = Field(None, gt=0)
@@ -37,7 +43,7 @@ class Options(BaseModel):
     unit_outage_rate: float | None = Field(None, ge=0)  # per hour
     repair_rate: float | None = Field(None, ge=0)  # per hour
     date: datetime.date | None = None
-    commitment: Any = None  # a file or a DataFrame
+    commitment: Path | pd.DataFrame | None = None
     history_days: int | None = Field(None, ge=25)
 
     def refuse(self, names: str, why: str) -> None:
@@ -60,5 +66,5 @@ def read_options(values: Mapping[str, Any]) -> Options:
     except ValidationError as failure:
         error = failure.errors()[0]
         name, rule = str(error["loc"][0]), error["msg"].replace("Input should", "must")
-        rule = "must be a date such as 2020-07-15" if name == "date" else rule
+        rule = _RULES.get(name, rule)
         raise InputError(f"{flag(name)} is {error['input']!r}, but {rule}.") from None

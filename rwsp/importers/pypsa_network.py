@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import logging
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ from rwsp.importers.options import Options
 from rwsp.importers.profile import apply_profile
 from rwsp.importers.pypsa_parts import Parts, add_generators, add_lines, add_links, add_loads
 
+_ZONED = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d)?(?:Z|[+-]\d\d:?\d\d)")
 _LEFT_OUT = ("storage_units", "stores", "processes", "shunt_impedances", "global_constraints")
 _UNREAD = (  # the attributes that bear on PyPSA's dispatch and have no place in a case
     "e_sum_min e_sum_max maintainable start_up_cost shut_down_cost stand_by_cost min_up_time "
@@ -35,14 +38,15 @@ def read_pypsa(source: Any, options: Options) -> Draft:
     options.refuse("date commitment history_days", "it is for RTS-GMLC")
     options.refuse("energy_cost", "the network has costs of its own")
     with _quiet():
-        network = _open(source) if isinstance(source, Path) else source
+        network, snapshots = _open(source) if isinstance(source, Path) else (source, None)
         unnamed = network.name in ("", "Unnamed Network")
         draft = Draft(getattr(source, "stem", "pypsa") if unnamed else network.name)
         if network.has_periods or network.has_scenarios:
             raise InputError(
                 f"{draft.name} has investment periods or scenarios. Select one in PyPSA first."
             )
-        parts = Parts(network, _intervals(network, draft, options), draft)
+        snapshots = network.snapshots if snapshots is None else snapshots
+        parts = Parts(network, _intervals(network, snapshots, draft, options), draft)
         draft.tables["buses"] = pd.DataFrame(index=parts.static("buses").index)
         add_lines(parts)
         add_links(parts)
@@ -70,7 +74,8 @@ def _quiet() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def _open(path: Path) -> Any:
+def _open(path: Path) -> tuple[Any, pd.Index | None]:
+    """The network, and its snapshots if they have a time zone, which PyPSA refuses to read."""
     try:
         import pypsa
     except ImportError:
@@ -79,14 +84,26 @@ def _open(path: Path) -> Any:
         ) from None
     try:
         with pypsa.option_context("general.allow_network_requests", False):  # its update check
-            return pypsa.Network(path)
+            listed = path / "snapshots.csv"
+            zoned = _ZONED.findall(listed.read_text("utf-8")) if listed.is_file() else []
+            if not zoned:
+                return pypsa.Network(path), None
+            with TemporaryDirectory() as copy:
+                for file in path.glob("*.csv"):
+                    in_utc = _ZONED.sub(lambda m: _in_utc(m[0]), file.read_text("utf-8"))
+                    Path(copy, file.name).write_text(in_utc, "utf-8")
+                return pypsa.Network(copy), pd.Index(map(pd.Timestamp, zoned), dtype=object)
     except Exception as error:  # PyPSA lets through whatever pandas and netCDF raise
         raise InputError(f"PyPSA cannot read {path}: {error}") from None
 
 
-def _intervals(network: Any, draft: Draft, options: Options) -> pd.Index:
+def _in_utc(moment: str) -> str:
+    return str(pd.Timestamp(moment).tz_convert(None))
+
+
+def _intervals(network: Any, snapshots: pd.Index, draft: Draft, options: Options) -> pd.Index:
     """The intervals' labels. Their length goes into the settings."""
-    snapshots, hours = network.snapshots, network.snapshot_weightings["objective"].to_numpy(float)
+    hours = network.snapshot_weightings["objective"].to_numpy(float)
     if not (hours.min() > 0 and np.allclose(hours, hours[0], rtol=1e-9, atol=0)):
         raise InputError(
             f"{draft.name}: the snapshot weightings run from {hours.min():g} to {hours.max():g} "

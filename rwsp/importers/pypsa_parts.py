@@ -69,7 +69,7 @@ def add_loads(parts: Parts) -> None:
 
 def add_lines(parts: Parts) -> None:
     draft, worked_out = parts.draft, _with_impedances(parts)
-    tables = []
+    tables: list[pd.DataFrame] = []
     for kind in ("lines", "transformers"):
         branches = worked_out.components[kind].static
         direct = branches.bus0.map(parts.static("buses").carrier) == "DC"
@@ -94,7 +94,7 @@ def add_lines(parts: Parts) -> None:
             table["shift_deg"] = shift.mean().mask(typed, branches.phase_shift)
             taken = table.index.isin(tables[0].index)
             draft.notice("Transformers named like lines gained ' transformer'", table.index[taken])
-            table.index = table.index.where(~taken, table.index + " transformer")
+            table = table.rename({name: f"{name} transformer" for name in table.index[taken]})
         tables.append(table)
     lines = pd.concat(tables)
     is_open = np.isinf(lines.reactance.astype(float))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +12,15 @@ from rwsp.errors import InputError
 from rwsp.importers.sheets import read_cells
 
 
-def read_commitment(source: Any, intervals: pd.DatetimeIndex, units: pd.Index) -> pd.DataFrame:
+def read_commitment(
+    source: Path | pd.DataFrame, intervals: pd.DatetimeIndex, units: pd.Index
+) -> pd.DataFrame:
     """One row for each interval. The first column of `source` holds times or row numbers."""
     if isinstance(source, pd.DataFrame):
         place = "The commitment table"
         table = source.reset_index() if source.columns[:1].isin(units).all() else source
     else:
-        place, cells = str(source), read_cells(Path(source))
+        place, cells = str(source), read_cells(source)
         table = cells[1:].set_axis(cells.iloc[0].tolist(), axis=1)
     for name in table.columns[1:].difference(units):
         raise InputError(

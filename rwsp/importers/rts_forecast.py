@@ -1,12 +1,13 @@
 """Look-ahead forecasts from day-ahead and real-time series.
 
 A forecast made minutes ahead errs far less than one made the day before, because most of the
-day-ahead error is already known by then. So a window that starts at t forecasts
+day-ahead error is already known by then. With `expected` the day-ahead series plus its mean error
+at that time of day, the window that starts at t forecasts
 
-    day_ahead[t + k] + bias[time of day] + persistence[k] · error[t − 1]
+    expected[t + k] + a[k] · (actual − expected)[t − 1] + b[k] · (expected[t + k] − expected[t − 1])
 
-where error is the actual value less the first two terms. Bias and persistence are fitted for each
-series on the history alone.
+The mean error, a and b are fitted for each series on the history alone. With a = 1 and b = −1 this
+is the last value seen, which is hard to beat for wind.
 
 Shapes: n intervals, from the first midnight of the data; C series; W leads.
 """
@@ -27,7 +28,7 @@ class LookAhead:
         per_day = 24 * per_hour
         self._actual, self._most, self._window = actual, most, window
         # A schedule, as for hydro, is the same in both series.
-        self.certain = np.isclose(hourly.repeat(per_hour, axis=0), actual).all(axis=0)
+        self.certain = np.abs(hourly.repeat(per_hour, axis=0) - actual).max(axis=0) < 1e-9
         middles = (np.arange(len(actual)) + 0.5) / per_hour - 0.5
         smooth = np.column_stack([np.interp(middles, np.arange(len(hourly)), c) for c in hourly.T])
 
@@ -37,24 +38,27 @@ class LookAhead:
 
         self._expected = smooth + by_time_of_day(actual - smooth)
         self._night = by_time_of_day(actual) == 0
-        error = actual - self._expected
-        self._last_error = np.vstack([np.zeros_like(error[:1]), error[:-1]])
-        self._persistence = np.zeros((window, actual.shape[1]))  # (W, C), by least squares
+        self._weights = np.zeros((window, actual.shape[1], 2))  # a and b, by least squares
         for lead in range(window):
-            starts = history[np.isin(history + lead, history)]
-            known, coming = self._last_error[starts], error[starts + lead]
-            self._persistence[lead] = (known * coming).sum(axis=0) / (
-                (known**2).sum(axis=0) + np.finfo(float).tiny
-            )
+            start = history[np.isin(history - 1, history) & np.isin(history + lead, history)]
+            known = self._known(start, start + lead)
+            coming = actual[start + lead] - self._expected[start + lead]
+            inverse = np.linalg.pinv(np.einsum("nci,ncj->cij", known, known))
+            self._weights[lead] = np.einsum("cij,cj->ci", inverse, (known.T * coming.T).sum(2).T)
+
+    def _known(self, start: Ints, at: Ints) -> Floats:
+        """(rows, C, 2) the last error and the change expected since. Zero before any data."""
+        seen, expected = np.maximum(start - 1, 0), self._expected
+        terms = self._actual[seen] - expected[seen], expected[at] - expected[seen]
+        return np.stack(terms, axis=-1) * (start > 0)[:, None, None]
 
     def over(self, intervals: Ints) -> tuple[Ints, Ints, Floats]:
         """The windows, intervals and (rows, C) MW of every forecast within `intervals`."""
-        start, lead = (
-            a.ravel() for a in np.meshgrid(intervals, range(self._window), indexing="ij")
-        )
-        inside = np.isin(start + lead, intervals)
-        start, lead = start[inside], lead[inside]
-        at = start + lead
-        forecast = self._expected[at] + self._persistence[lead] * self._last_error[start]
-        forecast = np.where(self._night[at], 0.0, forecast.clip(0, self._most))
+        start = intervals.repeat(self._window)
+        at = start + np.tile(np.arange(self._window), len(intervals))
+        inside = np.isin(at, intervals)
+        start, at = start[inside], at[inside]
+        correction = (self._weights[at - start] * self._known(start, at)).sum(axis=-1)
+        forecast = (self._expected[at] + correction).clip(0, self._most)
+        forecast[self._night[at]] = 0.0
         return start, at, np.where(self.certain, self._actual[at], forecast)

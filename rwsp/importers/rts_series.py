@@ -77,7 +77,7 @@ def add_series(
         draft.tables["past_actuals"] = by_name(history, actual[history])[uncertain]
     draft.settings["sampling"] = {}
     draft.say(
-        f"Actuals are means of the real-time series, to {10**-_DECIMALS} MW. Each window's forecast "
+        f"Actuals are means of the real-time series, to {10**-_DECIMALS} MW. A window's forecast "
         "is not from the source: it is the day-ahead series, corrected for its bias and for the "
         f"error last seen. Scenarios draw on that forecast's errors over the {len(others)} other "
         f"days from {days[others[0]]:%Y-%m-%d} to {days[others[-1]]:%Y-%m-%d} (--history-days)."
