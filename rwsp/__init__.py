@@ -11,11 +11,18 @@ _HOMES = {
     "Results": "rwsp.results.tables",
     "RwspError": "rwsp.errors",
     "SolverError": "rwsp.errors",
+    "Toolkit": "rwsp.workbench.toolkit",
+    "assess": "rwsp.workbench.assessment",
     "audit_bids": "rwsp.runner.bids",
+    "compare": "rwsp.workbench.comparison",
+    "export": "rwsp.workbench.exporting",
     "import_case": "rwsp.importers.convert",
     "load_case": "rwsp.case",
     "load_results": "rwsp.results.load",
+    "load_study": "rwsp.study.results",
     "run": "rwsp.runner.run",
+    "run_study": "rwsp.study.run",
+    "write_report": "rwsp.report.page",
 }
 __all__ = list(_HOMES)
 

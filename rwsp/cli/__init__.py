@@ -1,7 +1,6 @@
 """The command line. Each command has a module, which imports what it needs when it runs."""
 
 import os
-import sys
 import time
 from typing import Annotated
 
@@ -9,8 +8,8 @@ import typer
 
 import rwsp
 from decomposition.launcher import launch, mismatch
-from rwsp.cli import bids, check, doctor, import_, init, run
-from rwsp.cli.frame import parallel, reported, serial
+from rwsp.cli import bids, check, doctor, import_, init, report, run, study, workbench
+from rwsp.cli.frame import parallel, reported, serial, silence
 
 app = typer.Typer(
     name="rwsp",
@@ -25,7 +24,12 @@ app.command("run")(parallel(run.run))
 app.command("init")(serial(init.init))
 app.command("check")(serial(check.check))
 app.command("import")(serial(import_.import_))
+app.command("compare")(parallel(workbench.compare))
+app.command("assess")(parallel(workbench.assess))
+app.command("export")(parallel(workbench.export))
 app.command("bids")(parallel(bids.bids))
+app.command("study")(parallel(study.study))
+app.command("report")(serial(report.report))
 app.command("doctor")(reported()(doctor.doctor))
 
 
@@ -54,7 +58,7 @@ def main() -> None:
     # root has spoken. MPI's own shutdown sees to that, unless the launcher does not match it.
     alone = mismatch() is not None
     if started.rank:
-        sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115
+        silence()
     try:
         app(prog_name="rwsp")
     finally:

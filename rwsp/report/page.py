@@ -1,0 +1,187 @@
+"""`rwsp.write_report`: one HTML file that needs no other, and each figure as SVG and PNG."""
+
+from __future__ import annotations
+
+import io
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib.style
+from markupsafe import Markup
+
+from rwsp.errors import InputError
+from rwsp.report import money, prices, quantities
+from rwsp.report.study import study_charts
+from rwsp.report.style import STYLE, Chart
+from rwsp.report.timeline import Timeline
+from rwsp.results import journal
+from rwsp.results.load import load_results
+from rwsp.results.tables import Results
+from rwsp.runner.display import counted
+from rwsp.study import display
+from rwsp.study.claims import CLAIMS
+from rwsp.study.results import Study, holds_study, load_study
+
+_PAGE = "report.html"
+_CREATOR = "rwsp report"  # near the start of each file, which tells ours from a user's
+_RUN_CHARTS = (
+    quantities.dispatch, quantities.reserve, quantities.offers, quantities.renewables,
+    prices.bus_prices, prices.components, prices.congestion, prices.links,
+    money.lost_opportunity, money.settlement, money.convergence,
+)  # fmt: skip
+
+
+def write_report(folder: str | Path) -> Path:
+    """Write `report.html` and `figures/` in the folder of a run or a study. Gives the page's path."""
+    folder, files, sections = Path(folder), {}, []
+    if holds_study(folder):
+        study = load_study(folder)
+        facts, charts = _study_facts(study), study_charts(study)
+    else:
+        results = load_results(folder)
+        facts, charts = _run_facts(results), run_charts(results)
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has fonts of its own
+        for chart in charts:
+            svg = None
+            if chart.figure is not None:
+                images = _images(chart)
+                files |= {f"figures/{chart.name}.{kind}": data for kind, data in images.items()}
+                svg = _inline(images["svg"].decode())
+            sections.append({**chart._asdict(), "figure": None, "svg": svg})
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("rwsp.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    page = templates.get_template("page.html.j2").render(facts, sections=sections, creator=_CREATOR)
+    _save(folder, files | {_PAGE: page.encode()})
+    return folder / _PAGE
+
+
+def run_charts(results: Results) -> Iterator[Chart]:
+    time = Timeline(results)
+    for draw in _RUN_CHARTS:
+        yield from draw(results, time)
+
+
+def _images(chart: Chart) -> dict[str, bytes]:
+    assert chart.figure is not None
+    png, svg = io.BytesIO(), io.BytesIO()
+    chart.figure.savefig(png, format="png", dpi=150, metadata={"Software": _CREATOR})
+    chart.figure.set_layout_engine("none")  # keep the layout that was just worked out
+    with matplotlib.rc_context({"svg.hashsalt": chart.name}):  # ids that differ between figures
+        chart.figure.savefig(
+            svg, format="svg", dpi=150, metadata={"Creator": _CREATOR, "Date": None}
+        )
+    return {"png": png.getvalue(), "svg": svg.getvalue()}
+
+
+def _inline(svg: str) -> Markup:
+    """Matplotlib has escaped the text. Its numbered groups would repeat ids within the page."""
+    svg = re.sub(r"<metadata>.*?</metadata>", "", svg[svg.index("<svg") :], flags=re.S)
+    return Markup(re.sub(r'<g id="[^"]*"', "<g", svg))
+
+
+def _save(folder: Path, files: dict[str, bytes]) -> None:
+    try:
+        for path in map(folder.joinpath, files):
+            if os.path.lexists(path) and _CREATOR.encode() not in path.read_bytes()[:2000]:
+                raise InputError(f"{path} is in the way, and rwsp did not write it. Move it.")
+        (folder / "figures").mkdir(exist_ok=True)
+        journal.claim(folder, *files)  # so that they go when the results are replaced
+        for name, data in files.items():
+            # A run may be writing here too, so its draft file is not ours to use.
+            draft = folder / journal.PRIVATE / f"report.{os.getpid()}"
+            draft.write_bytes(data)
+            draft.replace(folder / name)
+    except OSError as error:
+        raise InputError(f"Cannot write {error.filename or folder}: {error.strerror}.") from error
+
+
+def _run_facts(results: Results) -> dict[str, Any]:
+    summary, windows = results.summary, results.windows
+    totals, settings, worst = summary["totals"], summary["settings"], summary["certificate"]
+    share = summary["options"]["reserve_requirement"]
+    headline = {
+        "Expected cost": totals["expected_cost"],
+        "Realised cost": totals["realised_cost"],
+        "Paid by loads": totals["load_payments"],
+        "Operator's expected surplus": totals["expected_surplus"],
+        **{
+            f"Lost opportunity, {rule} prices": lost
+            for rule, lost in totals["lost_opportunity_cost"].items()
+        },
+    }
+    buses = results.bus_prices["bus"].nunique()
+    notes = [text for text in windows["warning"] if text]
+    if "approximate" in summary["status"]:
+        notes.insert(0, "Prices of approximate windows are not exact.")
+    if not summary["complete"]:
+        notes.insert(0, "This run is not complete. Only its finished intervals are shown.")
+    return {
+        "kind": "Market run",
+        "case": summary["case"],
+        "lead": f"{counted(len(windows), 'interval')} of {settings['interval_minutes']:g} minutes, "
+        f"with {counted(results.dispatch['generator'].nunique(), 'generator')} at "
+        f"{buses:,} bus{'es' * (buses > 1)}. Windows span {counted(settings['window'], 'interval')}"
+        + (
+            f" and hold up to {counted(windows['scenarios'].max(), 'scenario')}."
+            if share is None
+            else f" and buy {100 * share:g}% of load as reserve."
+        ),
+        "headline": {k: display.money(v) for k, v in headline.items() if v is not None},
+        "notes": notes,
+        "claims": [],
+        "record": {
+            "Windows": ", ".join(f"{n:,} {status}" for status, n in summary["status"].items()),
+            "Certificate, at worst": f"gap {worst['gap']:.0e}, primal residual "
+            f"{worst['primal_residual']:.0e} MW, dual residual {worst['dual_residual']:.0e} $/MWh",
+            "Input hash": summary["input_hash"],
+            **_provenance(summary, summary["options"]["method"], summary["seed"], totals),
+        },
+    }
+
+
+def _study_facts(study: Study) -> dict[str, Any]:
+    summary, variants = study.summary, study.summary["variants"]
+    spec = summary["spec"]
+    return {
+        "kind": "Study",
+        "case": summary["case"],
+        "lead": f"Up to {counted(max(v['days'] for v in variants.values()), 'simulated day')} "
+        f"under {counted(len(variants), 'variant')}: {display.extent(summary)}",
+        "headline": {},
+        "notes": ["This study is not complete."] * (not summary["complete"])
+        + [f"Left out: {run}" for run in summary["infeasible"]],
+        "header": display.HEADER,
+        "claims": [
+            (title, display.claim_cells(display.in_brief(study.claims), key), display.untested(key))
+            for key, title in CLAIMS.items()
+        ],
+        "record": {
+            **{
+                f"Variant {name}": f"{counted(v['days'], 'day')}, windows of {v['window']}, "
+                f"{counted(v['scenarios'], 'scenario')}; fixed reserve of "
+                + (", ".join(f"{100 * x:g}%" for x in v["reserve_requirements"]) or "none")
+                for name, v in variants.items()
+            },
+            "Noise": f"{100 * spec['load_noise']:g}% of each load, and "
+            f"{100 * spec['renewable_noise']:g}% of any renewable",
+            **_provenance(summary, spec["method"], spec["seed"], summary),
+        },
+    }
+
+
+def _provenance(summary: dict[str, Any], method: str, seed: Any, totals: dict) -> dict[str, str]:
+    versions = summary["versions"].items()
+    return {
+        "Method": f"{method} on {counted(summary['ranks'], 'rank')}, "
+        f"{totals['solve_seconds']:,.1f} s of solving" + f", seed {seed}" * (seed is not None),
+        "Versions": ", ".join(f"{name} {version}" for name, version in versions if version),
+    }
