@@ -28,7 +28,7 @@ def advise(case: Case) -> list[str]:
 
 
 def _named(names: Sequence[str], chosen: ArrayLike) -> str:
-    return listing(names[i] for i in np.flatnonzero(chosen))
+    return listing(names[i] for i in np.flatnonzero(chosen).tolist())
 
 
 def _latest(table: Table, length: int) -> Floats:
@@ -141,6 +141,8 @@ def _scenarios(case: Case) -> Iterator[str]:
         if absent.any():
             names = _named(case.loads.names, absent)
             yield f"{errors.place} has no column for load {names}, so those errors are zero."
+        if not len(errors) and isinstance(given["scenario_errors"], Table):
+            yield f"{errors.place} has no rows, so every error is zero."
         windowed = len(errors) and (errors.positions("window") != BLANK).all()
         reach = (errors.columns["interval"] - errors.positions("window")).max(initial=0) + 1
         if windowed and reach < len(case.span(0)):

@@ -67,7 +67,7 @@ class Case:
         """A validated copy with other settings or tables. A table set to None is dropped."""
         problems = Problems()
         values, frames = _split(changes, problems)
-        values = self.settings.model_dump() | values
+        values = self.settings.model_dump() | self.contents.spelling.model_dump() | values
         settings, spelling = read_settings(values, "settings", problems)
         contents = self.contents
         if frames or changes.keys() & {"interval_minutes", "timezone"}:

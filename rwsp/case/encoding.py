@@ -37,7 +37,14 @@ def encoding_of(path: Path, code_page: str | None, problems: Problems) -> str:
                 data = file.read(_PIECE)
             return "utf-8"
         except UnicodeDecodeError:
+            if not code_page and _mostly_utf8(data):
+                return "utf-8"  # so that reading it fails, where a code page would garble it
             return code_page or _guess(data, path.name, problems)
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    content = data.decode("utf-8", "replace")
+    return len(re.findall("[\xc0-\u017f]", content)) >= content.count("\ufffd")
 
 
 def _guess(data: bytes, place: str, problems: Problems) -> str:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, tzinfo
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -28,15 +29,26 @@ class Paths:
     def like(self, interval: object) -> Ints:
         """The paths to draw from: those that start at the same time of day, if there are enough."""
         if isinstance(interval, datetime) and isinstance(self.starts[0], datetime):
-            if interval.tzinfo and self.starts[0].tzinfo and self._one_zone():
-                interval = interval.astimezone(self.starts[0].tzinfo)
-            same = np.flatnonzero([start.time() == interval.time() for start in self.starts])
+            if interval.tzinfo and self._zone:
+                interval = interval.astimezone(self._zone)
+            same = np.flatnonzero(self._minutes == _minute(interval))
             if len(same) >= ENOUGH:
                 return same
         return np.arange(len(self.rows))
 
-    def _one_zone(self) -> bool:
-        return len({start.tzinfo for start in self.starts}) == 1
+    @cached_property
+    def _zone(self) -> tzinfo | None:
+        """The history's zone, if it has just one. Otherwise clock times compare as written."""
+        zones = {start.tzinfo for start in self.starts}
+        return zones.pop() if len(zones) == 1 else None
+
+    @cached_property
+    def _minutes(self) -> Ints:
+        return np.array([_minute(start) for start in self.starts])
+
+
+def _minute(moment: datetime) -> int:
+    return 60 * moment.hour + moment.minute
 
 
 _made: WeakKeyDictionary[Contents, dict[int, Paths]] = WeakKeyDictionary()

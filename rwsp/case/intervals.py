@@ -147,7 +147,7 @@ class Timeline:
         whole = np.abs(jumps - jumps.round()) < 1e-6
         regular = np.abs(jumps - 1) < 1e-6
         allowed = whole if self.past and (regular.any() or self.counted) else regular
-        for at in np.flatnonzero(~allowed):
+        for at in np.flatnonzero(~allowed).tolist():
             before, after = self.labels[at], self.labels[at + 1]
             if self.counted:
                 breaks[at + 1] = f"there is a gap between {before} and {after}. Add those rows."

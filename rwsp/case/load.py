@@ -110,7 +110,8 @@ def _find_settings(
         problems.add("case.toml", f"is missing. Add it with interval_minutes and window{other}.")
         return None, "case.toml"
     try:
-        return tomllib.loads(file.read_text(encoding_of(file, None, problems))), file.name
+        content = file.read_text(encoding_of(file, None, problems))
+        return tomllib.loads(content.replace("\xa0", " ")), file.name
     except (tomllib.TOMLDecodeError, UnicodeError) as error:
         fix = 'Write each setting as name = 1.5 or name = "text".'
         problems.add(file.name, f"is not valid TOML: {error}. {fix}")

@@ -12,7 +12,7 @@ import pandas as pd
 from decomposition.types import Ints
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
-_REMARKS = ("note", "notes", "comment", "comments")
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 
 
@@ -52,7 +52,7 @@ def is_remark(column: str) -> bool:
 def locate(wanted: Sequence[str], names: pd.Index) -> Ints:
     """Each name's position, or −1. Letter case matters only between names that need it."""
     found = names.get_indexer(pd.Index(wanted, dtype=object))
-    missed = [i for i in np.flatnonzero(found < 0) if wanted[i]]
+    missed = [i for i in np.flatnonzero(found < 0).tolist() if wanted[i]]
     if missed:
         loose: dict[str, int] = {}
         for position, name in enumerate(map(fold, names)):

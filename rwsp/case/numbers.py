@@ -10,11 +10,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from decomposition.types import Floats
-from rwsp.case.names import text
+from rwsp.case.names import fold, text
 
 _OTHER = {".": ",", ",": "."}
 _MARK_NAME = {".": "point", ",": "comma"}
-_GROUP = "[ '’\u00a0\u202f\u2009]"
+_GROUP = "[ '’]"
 _FORM = {
     mark: re.compile(
         rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:(?:{_GROUP}|[{other}])\d{{3}})+"
@@ -72,13 +72,17 @@ def _readings(cell: object, flags: bool) -> dict[str, float]:
             return dict.fromkeys(_OTHER, float(cell))  # type: ignore[arg-type]
         except TypeError:
             return {}
-    word = text(cell).lower().replace("−", "-").replace("–", "-")
+    if not set(cell).isdisjoint("⁰¹²³⁴⁵⁶⁷⁸⁹"):  # folding would turn 10³ into 103
+        return {}
+    word = fold(text(cell)).replace("−", "-").replace("–", "-")
     if word in _WORDS or (flags and word in _FLAGS):
         return dict.fromkeys(_OTHER, (_WORDS | _FLAGS)[word])
     if word.startswith("(") and word.endswith(")"):  # an accountant's minus sign
         word = "-" + word[1:-1]
+    elif word.endswith("-"):
+        word = "-" + word[:-1]
     percent = word.endswith("%")
-    word = word.removesuffix("%").strip("$€£ \u00a0\u202f").replace("-$", "-")
+    word = word.removesuffix("%").strip("$€£ ").replace("-$", "-")
     found = {}
     for mark, form in _FORM.items():
         if form.fullmatch(word):

@@ -52,7 +52,10 @@ class Problems:
         errors = list(dict.fromkeys(self.errors))
         if errors:
             count = "1 problem" if len(errors) == 1 else f"{len(errors)} problems"
-            raise InputError("\n  ".join([f"{case} has {count}:", *errors]))
+            notes = [
+                f"(note) {note}" for note in dict.fromkeys(self.notes)
+            ]  # they may be the cause
+            raise InputError("\n  ".join([f"{case} has {count}:", *errors, *notes]))
 
 
 def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:

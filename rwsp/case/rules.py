@@ -125,7 +125,7 @@ class _Rules:
         for column in ("redispatch_up_cost", "redispatch_down_cost"):
             for table, stepped in (
                 (units, offered.any(axis=0)),
-                (series, offered.any(axis=0)[unit]),
+                (series, offered[:, unit].any(axis=0)),
             ):
                 self.report(
                     table, column, stepped & ~np.isnan(table.numbers(column)), lambda i: message
@@ -139,7 +139,7 @@ class _Rules:
         """p_min is at most p_max, and the refund at most the upward cost, in rows that set them."""
 
         def written(*columns: str) -> np.ndarray:
-            return ~np.isnan([table.numbers(column) for column in columns]).all(axis=0)
+            return np.isfinite([table.numbers(column) for column in columns]).sum(axis=0) > 0
 
         low, high = values["p_min_mw"], values["p_max_mw"]
         up, down = (

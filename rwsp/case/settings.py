@@ -31,11 +31,11 @@ class _Section(BaseModel):
 
 
 class Sampling(_Section):
-    scenarios: Whole = Field(50, ge=0, le=10**30)
-    seed: Whole = Field(1, ge=0)
-    error_variance: Real = Field(0.00036, ge=0, le=1)  # relative, per interval of lead time
-    correlation: Real = Field(0.0, ge=-1, le=1)  # between any two loads
-    renewable_error_variance: Real = Field(0.0, ge=0, le=1)
+    scenarios: Whole = Field(default=50, ge=0, le=10**30)
+    seed: Whole = Field(default=1, ge=0)
+    error_variance: Real = Field(default=0.00036, ge=0, le=1)  # relative, per interval of lead time
+    correlation: Real = Field(default=0.0, ge=-1, le=1)  # between any two loads
+    renewable_error_variance: Real = Field(default=0.0, ge=0, le=1)
 
 
 class Settings(_Section):
@@ -43,10 +43,15 @@ class Settings(_Section):
     name: str = "case"
     interval_minutes: Real = Field(gt=0, le=527_040)
     window: Whole = Field(ge=1)
-    imbalance_cost: Real = Field(5000.0, gt=0, le=1e9)
+    imbalance_cost: Real = Field(default=5000.0, gt=0, le=1e9)
     timezone: str | None = None
     n_minus_1: bool = False
     sampling: Sampling | None = None
+
+    @field_validator("format", mode="before")
+    @classmethod
+    def _format_as_text(cls, value: Any) -> Any:
+        return 1 if value == "1" else value
 
     @field_validator("timezone")
     @classmethod

@@ -32,9 +32,12 @@ def text_pieces(
     try:
         with path.open(encoding=encoding) as file:
             yield from _pieces(file, path.name, schema, spelling.decimal, problems)
+    except UnicodeDecodeError as error:
+        near = error.object[max(0, error.start - 20) : error.end + 20].decode(encoding, "replace")
+        fix = "Retype that letter and save the file as UTF-8, or set `encoding`."
+        problems.add(path.name, f"is not all {encoding} text: see {near!r}. {fix}")
     except UnicodeError:
-        fix = "Save it as CSV in UTF-8, or set `encoding`."
-        problems.add(path.name, f"cannot be read as {encoding} text. {fix}")
+        problems.add(path.name, f"is not {encoding} text. Save it as CSV in UTF-8.")
 
 
 def _pieces(

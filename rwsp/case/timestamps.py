@@ -34,12 +34,16 @@ def read_moment(cell: object, day_first: bool) -> Moment | None:
         return None
     if count := re.fullmatch(r"([+-]?\d{1,9})(?:[.,]0{1,2}|\.0+)?", word):
         return int(count[1])
+    if re.fullmatch(r"\d{5}[.,]\d+", word):
+        raise ValueError(f"'{word}' looks like a spreadsheet's day count. Format it as a date.")
     zone = None
     if named := _NAMED_ZONE.fullmatch(word):
         try:
             word, zone = named[1], ZoneInfo(named[2])
         except (KeyError, ValueError, OSError):
             raise ValueError(f"'{word}' is not an interval. {_EXAMPLE}") from None
+    if re.match(r"(?:0|[3-9]\d)\d{2,3}-", word):  # time arithmetic would overflow
+        raise ValueError(f"'{word}' is outside the years 1000 to 2999. {_EXAMPLE}")
     moment = _read_time(word, day_first)
     if zone is None:
         return moment

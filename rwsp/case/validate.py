@@ -28,6 +28,7 @@ class Contents:
     given: Mapping[str, Table | Stored]
     timelines: Mapping[str, Timeline]
     faulty: frozenset[str]  # the tables with problems, which no later rule should trust
+    spelling: Spelling  # for the tables left in their files
 
     @cached_property
     def tables(self) -> dict[str, Table]:
@@ -95,7 +96,7 @@ def check_tables(
                 known.names.pop(name, None)
         if len(problems.errors) > before:
             faulty.add(name)
-    return Contents(given, known.timelines, frozenset(faulty))
+    return Contents(given, known.timelines, frozenset(faulty), spelling)
 
 
 def _check(

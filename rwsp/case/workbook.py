@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 
 from rwsp.case.layout import Grid
 from rwsp.case.names import keyword, text
-from rwsp.case.problems import Problems, nearest
+from rwsp.case.problems import Problems
 from rwsp.case.settings import Sampling, Settings, Spelling
 
 SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -74,20 +74,20 @@ def sheet_settings(grid: Grid, place: str, problems: Problems) -> dict[str, Any]
     for number, row in rows:
         if len(row) == 1 and "=" in text(row[0]):
             row = _assignment(text(row[0]))
+        elif len(row) > 1 and _is_key(row[1]) and not _is_key(row[0]):
+            row = row[1::-1]
         key = _key(row[0])
-        title = not values and (len(row) == 1 or not nearest(key, _KEYS, 0.8))
-        if title or text(row[0]).startswith("#") or (len(row) == 1 and key in _KEYS):
-            continue
-        if len(row) == 1 or keyword(row[1]) == "value":
-            if len(row) == 1:
-                problems.add(
-                    f"{place}, row {number}", f"'{row[0]}' has no value. Add or remove it."
-                )
+        heading = len(row) == 1 and (not values or key == "sampling")
+        unset = len(row) == 1 and _is_key(row[0])
+        if heading or unset or text(row[0]).startswith("#") or "value" in map(keyword, row[:2]):
             continue
         section = values.setdefault("sampling", {}) if _is_sampling(row[0]) else values
-        if key in section:
+        if len(row) == 1:
+            problems.add(f"{place}, row {number}", f"'{row[0]}' has no value. Add or remove it.")
+        elif key in section:
             problems.add(f"{place}, row {number}", f"{key} is given twice. Keep one.")
-        section[key] = _value(key, row[1])
+        else:
+            section[key] = _value(key, row[1])
     return values
 
 

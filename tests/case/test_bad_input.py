@@ -30,7 +30,7 @@ def edit(folder, file, old, new):
 def problems(folder):
     with pytest.raises(InputError) as caught:
         load_case(folder)
-    return [line.strip() for line in str(caught.value).splitlines()[1:]]
+    return [line.strip() for line in str(caught.value).splitlines()[1:] if "(note)" not in line]
 
 
 FAULTS = [
@@ -69,6 +69,7 @@ FAULTS = [
         "row 1, column shed_cost",
         "missing",
     ),
+    ("demand.csv", "1234", "10³", "row 3, column NA", "not a number"),
     ("demand.csv", "1234", "", "row 3, column NA", "blank"),
     ("demand.csv", "1234", '"12,5"', "row 3, column NA", "decimal comma"),
     (
@@ -130,7 +131,7 @@ def test_one_fault_gives_one_message(folder, file, old, new, place, words):
 
 
 def test_every_problem_is_listed_at_once(folder):
-    chosen = [FAULTS[i] for i in (0, 1, 11, 12, 17, 21, 26, 32, 44)]
+    chosen = [FAULTS[i] for i in (0, 1, 11, 12, 17, 22, 27, 33, 45)]
     for file, old, new, _, _ in chosen:
         edit(folder, file, old, new)
     places = {message.split(": ")[0] for message in problems(folder)}

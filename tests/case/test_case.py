@@ -7,6 +7,7 @@ import pytest
 from numpy import inf, nan
 from numpy.testing import assert_allclose, assert_array_equal
 
+import rwsp
 from decomposition.ranks import Ranks
 from rwsp.case import Case, load_case
 from rwsp.case.components import Outage
@@ -71,6 +72,19 @@ def test_a_commitment_leaves_room_to_start_and_to_stop():
     assert_array_equal(units.block_min[:, 0], [30, 30, 30, 30, 0, 30])
     assert_array_equal(units.ramp_up.T, [[30, 20, 20, 20, 20, 30], [20] * 6])
     assert_array_equal(units.ramp_down[:, 0], [20, 20, 20, 20, 30, 20])
+
+
+def test_a_run_meets_a_shut_down_that_lies_beyond_its_look_ahead():
+    case = minimal(
+        5,
+        window=1,
+        generators=table(
+            RAMPED, ["G1", "B", 30, 100, 1, 20, 20, 90], ["G2", "B", 0, 100, 9, nan, nan, nan]
+        ),
+        commitment=table("interval G1", *zip(range(1, 6), [1, 1, 1, 0, 1], strict=True)),
+    )
+    dispatch = rwsp.run(case, method="ef", strict=True).dispatch
+    assert_allclose(dispatch.energy_mw[dispatch.generator == "G1"], [70, 50, 30, 0, 30], atol=1e-6)
 
 
 def test_each_window_sees_its_own_forecast_and_the_last_ones_shrink():

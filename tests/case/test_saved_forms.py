@@ -51,6 +51,7 @@ FORMS = {
     "thousands points": lambda f: written(grid(f, marks(".", ",")), ";"),
     "thousands spaces": lambda f: written(grid(f, marks("\u202f", ",")), ";"),
     "thousands apostrophes": lambda f: written(grid(f, marks("'", ".")), ";"),
+    "trailing minus": lambda f: written(grid(f, lambda v: f"{abs(v):.10g}" + "-" * (v < 0))),
     "title": lambda f: written([["Data; exported, 2024"], [], *grid(f)]),
     "separator line": lambda f: b"sep=;\r\n" + written(grid(f), ";"),
     "empty rows": lambda f: written([r for row in grid(f) for r in ([], row, [""] * len(row))]),
@@ -108,6 +109,7 @@ def book_of(path, frames, settings, title=()):
     [
         [["setting", "value"], ["name", "all"], ["Interval minutes", 60], ["window", "2"]],
         [["name", "interval_minutes", "window"], ["all", 60, 2]],
+        [["value", "setting"], ["all", "name"], [60, "interval_minutes"], [2, "window"]],
         [[line] for line in SETTINGS.splitlines()],
         [],
     ],
@@ -153,6 +155,13 @@ def test_another_code_page_is_named_and_can_be_set(name, page, tmp_path):
     (tmp_path / "case.toml").write_text(f'{SETTINGS}encoding = "{page}"')
     case = load_case(tmp_path)
     assert (case.network.buses, case.warnings()) == (("B", name), [])
+
+
+def test_one_stray_byte_does_not_garble_the_other_names(tmp_path):
+    minimal(1).save(tmp_path)
+    (tmp_path / "buses.csv").write_bytes("bus\nB\nZürich\n".encode() + "Genève".encode("cp1252"))
+    with pytest.raises(InputError, match=r"buses.csv: is not all utf-8 text: see .*Gen.ve"):
+        load_case(tmp_path)
 
 
 def test_saving_keeps_every_value_and_refuses_to_overwrite(tmp_path):

@@ -101,6 +101,8 @@ BERLIN = {"timezone": "Europe/Berlin"}
         (["2024-02-30 00:00"], {}, "not an interval"),
         (["2024-01-01 00:00 CST"], {}, "UTC offset"),
         (["00:00", "01:00"], {}, "no full date"),
+        (["9999-12-31 24:00"], {}, "outside the years"),
+        ([45365.25], {}, "day count"),
         ([1.5], {}, "1, 2, 3"),
         ([None], {}, "blank"),
     ],
