@@ -41,6 +41,8 @@ def parallel(command: Command) -> Command:
         with reported():
             if problem := mismatch():
                 raise InputError(problem)
+            if not world().is_root:  # under a launcher that `main` did not recognise
+                silence()
             with fail_together(world(), describe):
                 command(**arguments)
 
@@ -57,6 +59,11 @@ def serial(command: Command) -> Command:
                 command(**arguments)
 
     return wrapper
+
+
+def silence() -> None:
+    """Leave the talking to the root. A rank that must speak alone uses `sys.__stderr__`."""
+    sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115
 
 
 def describe(error: BaseException) -> tuple[str, int]:

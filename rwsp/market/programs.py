@@ -28,7 +28,7 @@ class Program:
         self._columns = np.arange(width, dtype=np.int32)
         self.highs = highspy.Highs()
         self.highs.setOptionValue("output_flag", False)
-        self.highs.setOptionValue("presolve", "on" if height > 5000 else "off")
+        self.highs.setOptionValue("presolve", "off")
         self.highs.passModel(
             width, height, matrix.nnz, int(highspy.MatrixFormat.kColwise),
             int(highspy.ObjSense.kMinimize), 0.0, np.zeros(width),
@@ -40,10 +40,13 @@ class Program:
     def set_bounds(self, bounds: Floats) -> None:
         self.highs.changeColsBounds(len(self._columns), self._columns, *bounds)
 
-    def limit(self, weights: Floats, most: float) -> None:
-        """Add the constraint `weights·x ≤ most`."""
-        used = np.flatnonzero(weights).astype(np.int32)
-        self.highs.addRow(-np.inf, most, len(used), used, weights[used])
+    def add_rows(self, matrix: Floats, least: ArrayLike, most: ArrayLike) -> None:
+        rows, columns = np.nonzero(matrix)
+        starts = np.searchsorted(rows, np.arange(len(matrix)))
+        self.highs.addRows(
+            len(matrix), np.asarray(least), np.asarray(most), len(rows),
+            starts.astype(np.int32), columns.astype(np.int32), matrix[rows, columns],
+        )  # fmt: skip
 
     def try_minimise(self, cost: Floats) -> Floats | None:
         """The best x, or None. A second call starts from the first one's basis."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -11,12 +10,15 @@ from scipy import sparse
 
 from decomposition.types import Floats, Ints
 from rwsp.case import Actual
-from rwsp.case.components import Links, Network
+from rwsp.errors import InfeasibleWindowError, SolverError
+from rwsp.grid.topology import topology
 from rwsp.market.award import Award
+from rwsp.market.infeasibility import explain_infeasible
 from rwsp.market.programs import Program, matrix_of
 from rwsp.window.data import Window
 
-_COLUMNS = ("up", "down", "shed", "renewable", "transfer", "short", "long", "flow", "angle")
+_ROUND_OFF = 1e-7  # MW
+_ROWS_AT_ONCE = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,43 +39,33 @@ class RealTime:
 
 def redispatch(window: Window, award: Award, actual: Actual) -> RealTime:
     """Operate the binding interval. Lines have their emergency limits, as in a scenario."""
-    units, loads, network = window.generators, window.loads, window.network
+    units, loads, links = window.generators, window.loads, window.links
     tripped = np.isin(units.owner, actual.outage.generators)
     energy, reserve_up, reserve_down = np.where(tripped, 0.0, award.quantity)
-    matrix, at = _network_matrix(
-        network,
-        window.links,
-        *(tuple(x.tolist()) for x in (units.block_bus, loads.bus, window.renewables.bus)),
-    )
-    buses, in_service = len(network.buses), np.ones(len(network.lines), dtype=bool)
-    in_service[list(actual.outage.lines)] = False
-
-    need = np.bincount(loads.bus, actual.demand, buses) - np.bincount(
-        units.block_bus, energy, buses
-    )
-    shift, free = -network.susceptance * network.shift, np.where(in_service, 0.0, np.inf)
-    rows = np.array([np.r_[need, shift - free], np.r_[need, shift + free]])
-    bounds, cost = np.zeros((2, matrix.shape[1])), np.zeros(matrix.shape[1])
+    effect, at = _moves(window)
+    bounds, cost = np.zeros((2, effect.shape[1])), np.zeros(effect.shape[1])
     bounds[1, at["up"]], cost[at["up"]] = reserve_up.clip(0.0), units.redispatch_up_cost[0]
     bounds[1, at["down"]], cost[at["down"]] = reserve_down.clip(0.0), -units.redispatch_down_cost[0]
     bounds[1, at["renewable"]] = actual.availability
-    bounds[:, at["transfer"]] = window.links.min_transfer, window.links.max_transfer
-    bounds[:, at["flow"]] = np.where(in_service, network.emergency_limit, 0.0) * [[-1.0], [1.0]]
-    bounds[:, at["angle"][1:]] = [[-np.inf], [np.inf]]
+    bounds[:, at["transfer"]] = links.min_transfer, links.max_transfer
+    buses = len(window.network.buses)
+    supply = np.bincount(units.block_bus, energy, buses).astype(np.float64)
+    injection = supply - np.bincount(loads.bus, actual.demand, buses)
 
-    program = Program(f"the re-dispatch of interval {window.label}", matrix, rows, bounds)
+    program = _GridProgram(window, actual.outage.lines, injection, effect, bounds)
     best = program.try_minimise(cost)
     if best is None:
         imbalance = np.r_[at["short"], at["long"]]
         bounds[1, at["shed"]], bounds[1, imbalance] = actual.demand.clip(0.0), np.inf
         program.set_bounds(bounds)
-        for last_resort, weight in ((imbalance, 1.0), (at["shed"], loads.shed_cost)):
+        worth = np.maximum(loads.shed_cost, 1.0)  # even a load that is free to shed waits its turn
+        for last_resort, weight in ((imbalance, 1.0), (at["shed"], worth / worth.max(initial=1.0))):
             harm = np.zeros_like(cost)
             harm[last_resort] = weight
-            harm /= max(np.abs(harm).max(), 1.0)
-            program.limit(harm, float(harm @ program.minimise(harm)) + 1e-9)
+            program.add_rows(harm[None], [-np.inf], [harm @ program.minimise(harm) + 1e-9])
         cost[at["shed"]], cost[imbalance] = loads.shed_cost, window.imbalance_cost
         best = program.minimise(cost)
+    best[np.abs(best) < _ROUND_OFF] = 0.0
 
     moved = best[at["up"]] - best[at["down"]] - award.quantity[0] * tripped
     price = np.where(moved > 0.0, units.redispatch_up_cost[0], units.redispatch_down_cost[0])
@@ -90,36 +82,65 @@ def redispatch(window: Window, award: Award, actual: Actual) -> RealTime:
     )
 
 
-@lru_cache(maxsize=4)
-def _network_matrix(
-    network: Network,
-    links: Links,
-    block_bus: tuple[int, ...],
-    load_bus: tuple[int, ...],
-    renewable_bus: tuple[int, ...],
-) -> tuple[sparse.csc_array, dict[str, Ints]]:
-    """A balance row per bus, then `flow − b·(θ_from − θ_to)` per line; and each kind's columns."""
-    buses, lines = np.arange(len(network.buses)), np.arange(len(network.lines))
-    kinds = block_bus, block_bus, load_bus, renewable_bus, links.names, buses, buses, lines, buses
-    edges = np.cumsum([0, *map(len, kinds)])
-    at = {name: np.arange(*ends) for name, ends in zip(_COLUMNS, pairwise(edges), strict=True)}
-    line_row = len(buses) + lines
-    matrix = matrix_of(
-        [
-            (block_bus, at["up"], 1),
-            (block_bus, at["down"], -1),
-            (load_bus, at["shed"], 1),
-            (renewable_bus, at["renewable"], 1),
-            (links.to_bus, at["transfer"], 1),
-            (links.from_bus, at["transfer"], -1),
-            (buses, at["short"], 1),
-            (buses, at["long"], -1),
-            (network.to_bus, at["flow"], 1),
-            (network.from_bus, at["flow"], -1),
-            (line_row, at["flow"], 1),
-            (line_row, at["angle"][network.from_bus], -network.susceptance),
-            (line_row, at["angle"][network.to_bus], network.susceptance),
-        ],
-        (len(buses) + len(lines), edges[-1]),
-    )
-    return matrix, at
+def _moves(window: Window) -> tuple[sparse.csc_array, dict[str, Ints]]:
+    """(N, columns) what each move injects at each bus; and the columns of each kind of move."""
+    block_bus, buses = window.generators.block_bus, np.arange(len(window.network.buses))
+    kinds = {
+        "up": (block_bus, 1),
+        "down": (block_bus, -1),
+        "shed": (window.loads.bus, 1),
+        "renewable": (window.renewables.bus, 1),
+        "transfer": (window.links.to_bus, 1),
+        "short": (buses, 1),
+        "long": (buses, -1),
+    }
+    edges = np.cumsum([0, *(len(bus) for bus, _ in kinds.values())])
+    at = {kind: np.arange(*ends) for kind, ends in zip(kinds, pairwise(edges), strict=True)}
+    entries = [(bus, at[kind], sign) for kind, (bus, sign) in kinds.items()]
+    sending = (window.links.from_bus, at["transfer"], -1)
+    return matrix_of([*entries, sending], (len(buses), edges[-1])), at
+
+
+class _GridProgram(Program):
+    """Every island balances. A line's limit joins the program only once a solution breaks it."""
+
+    def __init__(
+        self,
+        window: Window,
+        lines_out: tuple[int, ...],
+        injection: Floats,
+        effect: sparse.csc_array,
+        bounds: Floats,
+    ) -> None:
+        no_rows = sparse.csc_array((0, effect.shape[1]))
+        name = f"the real-time re-dispatch of interval {window.label}"
+        super().__init__(name, no_rows, np.zeros((2, 0)), bounds)
+        self._window, self._effect = window, effect
+        self._grid = topology(window.network, lines_out)
+        limits = np.array(self._grid.bounds(window.network.emergency_limit))
+        self._room = limits - self._grid.apply(injection[:, None])[:, 0]  # (2, islands + L)
+        self._enforce(np.arange(self._grid.islands))
+
+    def try_minimise(self, cost: Floats) -> Floats | None:
+        while (best := super().try_minimise(cost)) is not None:
+            change = self._grid.apply((self._effect @ best)[:, None])[:, 0]
+            excess = np.maximum(self._room[0] - change, change - self._room[1])
+            worst = np.argsort(-excess)[:_ROWS_AT_ONCE]
+            if excess[worst[0]] <= _ROUND_OFF:
+                break
+            self._enforce(worst[excess[worst] > _ROUND_OFF])
+        return best
+
+    def minimise(self, cost: Floats) -> Floats:
+        """With imbalance allowed, only a phase shifter's loop flow can leave no solution."""
+        try:
+            return super().minimise(cost)
+        except SolverError:
+            if not self._window.network.shift.any():
+                raise
+        reason = explain_infeasible(self._window)
+        raise InfeasibleWindowError(f"interval {self._window.label} fails in real time: {reason}")
+
+    def _enforce(self, rows: Ints) -> None:
+        self.add_rows(self._grid.take(rows) @ self._effect, *self._room[:, rows])
+        self._room[:, rows] = [[-np.inf], [np.inf]]  # from now on the solver sees to them

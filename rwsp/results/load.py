@@ -60,4 +60,4 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
 
 
 def is_timed(run: dict[str, Any]) -> bool:
-    return run["interval_type"].startswith("datetime")
+    return run["interval_type"] != "int64"

@@ -13,13 +13,13 @@ from rwsp.results.columns import Table, stack
 from rwsp.results.rows import BUILDERS, rows_of
 from rwsp.results.summary import summarise
 from rwsp.results.tables import Results
-from rwsp.results.text import to_frame
+from rwsp.results.text import interval_index, to_frame
 
 
 class MemoryStore:
     def __init__(self, case: Case, run: dict[str, Any]) -> None:
         self.awards: list[Award] = []
-        self._intervals, self._run = pd.Index(case.intervals), run
+        self._intervals, self._run = interval_index(case), run
         self._rows: list[dict[str, Table]] = []
 
     def add(self, step: Step) -> None:

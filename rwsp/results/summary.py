@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from rwsp.case import Case
+from rwsp.results.text import interval_index
 
 FORMAT = 1
 _PACKAGES = (
@@ -45,7 +46,7 @@ def describe_run(
         "format": FORMAT,
         "case": case.name,
         "complete": False,
-        "interval_type": str(pd.Index(case.intervals).dtype),
+        "interval_type": str(interval_index(case).dtype),
         "settings": case.settings.model_dump(mode="json"),
         "options": options,
         "seed": case.sampling and case.sampling.seed,

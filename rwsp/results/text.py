@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import io
-from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,7 +12,7 @@ import pandas as pd
 
 from rwsp.case import Case
 from rwsp.case.names import escape, unescape
-from rwsp.results.columns import Table, column
+from rwsp.results.columns import Table, table
 
 _TIMES = ("window", "interval")
 _NAMES = ("generator", "load", "renewable", "bus", "from_bus", "to_bus", "line", "link", "party")
@@ -21,16 +20,17 @@ _TEXT = (*_NAMES, "status", "warning", "kind", "item", "pricing")
 _COUNTS = (*_TIMES, "iteration", "iterations", "scenarios", "block", "in_service")
 
 
-def timeline(case: Case) -> Table:
-    """Each interval as files name it, and its time in ISO 8601 where the case has timestamps.
+def interval_index(case: Case) -> pd.Index:
+    """The intervals as DataFrames hold them: in UTC if their offsets vary with no named zone."""
+    index = pd.Index(case.intervals)
+    return pd.to_datetime(index, utc=True) if index.dtype == object else index
 
-    The name is the case's own spelling, but for the hour that daylight saving repeats.
-    """
+
+def timeline(case: Case) -> Table:
+    """Each interval as the case spells it, and its time in ISO 8601 if it is a timestamp."""
     if not isinstance(case.intervals[0], pd.Timestamp):
-        return {"interval": column(tuple(map(str, case.intervals)))}
-    times, uses = tuple(time.isoformat() for time in case.intervals), Counter(case.labels)
-    names = (x if uses[x] == 1 else time for x, time in zip(case.labels, times, strict=True))
-    return {"interval": column(tuple(names)), "timestamp": column(times)}
+        return table(interval=case.labels)
+    return table(interval=case.labels, timestamp=tuple(t.isoformat() for t in case.intervals))
 
 
 def read_timeline(data: bytes, dtype: str) -> pd.Series:
@@ -62,7 +62,6 @@ def read_csv(data: bytes, times: pd.Series | None = None) -> pd.DataFrame:
         dtype=dict.fromkeys(_TEXT + (() if times is None else _TIMES), str),
         keep_default_na=False,
         na_values={name: [""] for name in header if name not in _TEXT},
-        float_precision="round_trip",
         low_memory=False,
     )
     for name in frame.columns.intersection(_NAMES):

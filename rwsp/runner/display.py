@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from decomposition.launcher import launch
 from decomposition.progress import Iteration
 from rwsp.market.rolling import Step
 
@@ -77,6 +78,7 @@ class Bar(Quiet):
             progress.MofNCompleteColumn(),
             progress.TimeRemainingColumn(elapsed_when_finished=True),
             progress.TextColumn("{task.description}", markup=False),
+            redirect_stderr=sys.stderr.isatty(),
         ) as self._bar:
             self._bar.console.show_cursor()  # a signal ends the process without a clean-up
             self._task = self._bar.add_task("", total=count, completed=finished)
@@ -91,7 +93,8 @@ class Bar(Quiet):
 
 
 def progress_display() -> Display:
-    return Bar() if sys.stdout.isatty() else Lines()
+    # Open MPI gives its ranks a pseudo-terminal even when the job writes to a log.
+    return Bar() if sys.stdout.isatty() and launch().launcher is None else Lines()
 
 
 def closing_summary(summary: dict[str, Any]) -> str:
