@@ -1,1 +1,28 @@
 """Two-stage stochastic linear programs, solved across MPI ranks."""
+
+from importlib import import_module
+from typing import Any
+
+# Each public name and its module. They load on first use, so that importing costs nothing.
+_HOMES = {
+    "FirstStage": "problem",
+    "InfeasibleError": "errors",
+    "Iteration": "progress",
+    "LimitError": "errors",
+    "Problem": "problem",
+    "Recourse": "problem",
+    "Result": "entry",
+    "SolveError": "errors",
+    "solve": "entry",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"decomposition.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'decomposition' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOMES)

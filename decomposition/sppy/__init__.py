@@ -10,14 +10,21 @@ import io
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from importlib import import_module
+from typing import Any
+from unittest.mock import patch
 
-from decomposition.ranks import world
+from decomposition.ranks import Ranks, world
 
 if world().comm is None:
     # mpi-sppy runs serially after an ImportError, but a missing library raises a RuntimeError.
     sys.modules["mpi4py.MPI"] = None  # type: ignore[assignment]
 with redirect_stdout(io.StringIO()):
     import mpisppy
+if not mpisppy.haveMPI:
+    # The L-shaped method's cut generator takes MPI from Pyomo. Lend it mpi-sppy's stand-in.
+    with patch.multiple("pyomo.common.dependencies", mpi4py=mpisppy, mpi4py_available=True):
+        import_module("pyomo.contrib.benders.benders_cuts")
 
 
 @contextmanager
@@ -28,3 +35,10 @@ def quiet() -> Iterator[None]:
         yield
     finally:
         mpisppy.tt_timer.ostream = stream
+
+
+def communicator(ranks: Ranks) -> Any:
+    """`ranks` as mpi-sppy wants them. Given None, it would use every rank of the job."""
+    if ranks.comm is not None:
+        return ranks.comm
+    return mpisppy.MPI.COMM_SELF if mpisppy.haveMPI else mpisppy.MPI.COMM_WORLD

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from mpisppy.utils.sputils import create_EF
+from mpisppy.utils.sputils import create_EF, is_persistent
 from pyomo.common.gc_manager import PauseGC
 
 from decomposition.errors import SolveError
@@ -91,7 +91,7 @@ class Extensive:
         solver = pyo.SolverFactory(self._solver)
         limit: dict[str, Any] = {"timelimit": math.ceil(seconds)} if math.isfinite(seconds) else {}
         try:
-            if hasattr(solver, "set_instance"):
+            if is_persistent(solver):
                 solver.set_instance(whole)
             results = solver.solve(whole, load_solutions=False, **limit)
         except Exception as error:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,13 +45,15 @@ class Compiled:
             raise InfeasibleError(str(error)) from error
         # Pyomo drops a variable that appears nowhere, but a leading one must keep its place.
         self.variables = list({id(v): v for v in (*leading, *form.columns)}.values())
+        self.model, self.leading = model, len(leading)
         self.constraints = [row.constraint for row in form.rows]
-        self._column = {id(v): j for j, v in enumerate(self.variables)}
+        column = {id(v): j for j, v in enumerate(self.variables)}
         self.offset = float(form.c_offset[0])
 
         kept, width = len(form.columns), len(self.variables)
         place = sparse.csr_array(
-            (np.ones(kept), (np.arange(kept), self.columns(form.columns))), shape=(kept, width)
+            (np.ones(kept), (np.arange(kept), [column[id(v)] for v in form.columns])),
+            shape=(kept, width),
         )
         bounds = np.array([v.bounds for v in self.variables], dtype=float).reshape(-1, 2)
         side = np.array([row.bound_type.name for row in form.rows])
@@ -64,9 +66,6 @@ class Compiled:
             row_lower=np.where(side == "LOWER", rhs, rhs - form.rhs_range),
             row_upper=np.where(side == "LOWER", np.inf, rhs),
         )
-
-    def columns(self, variables: Iterable) -> Ints:
-        return np.array([self._column[id(v)] for v in variables], dtype=int)
 
     def load(self, values: Floats) -> None:
         """Put `values` into the model's first `len(values)` variables."""

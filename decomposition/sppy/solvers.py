@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import highspy
 import numpy as np
+import piqp
 import pyomo.environ as pyo
+from mpisppy.utils.sputils import is_persistent
 from pyomo.common.log import LoggingIntercept
+from scipy import sparse
 
 from decomposition.errors import InfeasibleError, LimitError, SolveError
+from decomposition.ranks import Ranks
 from decomposition.sppy.program import Program
 from decomposition.types import Floats
 
+T = TypeVar("T")
 _Status = highspy.HighsModelStatus
 
 
@@ -81,6 +87,80 @@ class Simplex:
         solution = highs.getSolution()
         values, duals = np.array(solution.col_value), np.array(solution.row_dual)
         return Optimum(highs.getObjectiveValue(), values, duals)
+
+
+class Proximal:
+    """PIQP on one program, plus `shift·x + ρ/2·|x|²` on its first `len(shift)` columns."""
+
+    def __init__(self, program: Program) -> None:
+        self._program, self._rho = program, math.nan
+        self._piqp = piqp.SparseSolver()
+        # The bounds never rest on these solves, so they need not be exact.
+        settings = self._piqp.settings
+        settings.eps_abs = settings.eps_duality_gap_abs = 1e-6
+        settings.eps_rel = settings.eps_duality_gap_rel = 1e-8
+        # The simplex method has shown it feasible, and PIQP's own test gives false alarms.
+        settings.eps_primal_inf = settings.eps_dual_inf = 1e-30
+        settings.reg_lower_limit = 1e-8  # less breaks down where a unit has no room to move
+
+    def solve(self, shift: Floats, rho: float) -> Floats:
+        """The values of those first columns."""
+        program, count = self._program, len(shift)
+        cost = program.cost.copy()
+        cost[:count] += shift
+        if rho == self._rho:
+            self._piqp.update(c=cost)
+        else:
+            curvature = sparse.diags(np.where(np.arange(len(cost)) < count, rho, 0.0), format="csc")
+            equal = program.row_lower == program.row_upper
+            self._piqp.setup(
+                curvature, cost,
+                sparse.csc_matrix(program.matrix[equal]), program.row_upper[equal],
+                sparse.csc_matrix(program.matrix[~equal]),
+                program.row_lower[~equal], program.row_upper[~equal],
+                program.lower, program.upper,
+            )  # fmt: skip
+            self._rho = rho
+        status = self._piqp.solve()
+        if status != piqp.PIQP_SOLVED:
+            self._piqp.settings.iterative_refinement_always_enabled = True  # slower, and surer
+            status = self._piqp.solve()
+        if status != piqp.PIQP_SOLVED:
+            raise SolveError(f"PIQP ended a proximal subproblem with the status {status.name}")
+        return np.array(self._piqp.result.x[:count])
+
+
+def together(ranks: Ranks, work: Callable[[], T]) -> T:
+    """Run `work` on each rank. If a solve fails on any, all raise that error. Collective."""
+    try:
+        result, failure = work(), None
+    except SolveError as error:
+        failure = error
+    raise_together(ranks, failure)
+    return result
+
+
+def raise_together(ranks: Ranks, failure: SolveError | None) -> None:
+    """Raise the lowest failed rank's error on every rank. Collective."""
+    if ranks.any(failure is not None):
+        raise next(error for error in ranks.allgather(failure) if error is not None)
+
+
+def takes_quadratic_costs(solver: str) -> bool:
+    """Found by trial, because few of Pyomo's interfaces say."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(0, 4))
+    model.limit = pyo.Constraint(expr=model.x <= 3)
+    model.cost = pyo.Objective(expr=model.x**2 - 2 * model.x)
+    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+        try:
+            plugin = pyo.SolverFactory(solver)
+            if is_persistent(plugin):
+                plugin.set_instance(model)
+            plugin.solve(model)
+        except Exception:
+            return False
+    return abs((model.x.value or 0.0) - 1) < 1e-3
 
 
 def is_available(solver: str) -> bool:

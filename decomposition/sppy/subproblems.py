@@ -55,7 +55,7 @@ class Bundles:
         self._members = [groups[g] for g in group]
         self._probability = [models.probability[groups[g]] / np.sum(group == g) for g in group]
         held = np.array([p.sum() for p in self._probability])
-        weight = np.maximum(held + (1 - held.sum()) / len(held), _LEAST_WEIGHT / len(held))
+        weight = np.maximum(held + max(1 - held.sum(), 0) / len(held), _LEAST_WEIGHT / len(held))
         self.weight: Floats = weight / weight.sum()
         self.names = [f"scenario{b}" for b in range(len(held))]
 
@@ -78,3 +78,4 @@ class Solved:
 
     models: Sequence[pyo.ConcreteModel]
     duals: Mapping[Any, float]  # by constraint: the cost of raising its bound by one
+    has_values: bool = True  # false where other ranks hold the values, and these only duals

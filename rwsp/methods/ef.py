@@ -8,7 +8,8 @@ from decomposition.progress import Progress, relative_gap
 from decomposition.sppy.extensive import Extensive
 from decomposition.sppy.subproblems import Solved
 from rwsp.methods.interface import Context
-from rwsp.methods.pyomo_window import checked_solver, read_solution, with_all_scenarios
+from rwsp.methods.options import checked_solver
+from rwsp.methods.pyomo_window import read_solution, with_all_scenarios
 from rwsp.window.data import Window
 from rwsp.window.model import scenario_models
 from rwsp.window.solution import Solution

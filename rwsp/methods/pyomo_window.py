@@ -10,24 +10,13 @@ from typing import Any
 import numpy as np
 
 from decomposition.ranks import Ranks
-from decomposition.sppy.solvers import is_available
 from decomposition.sppy.subproblems import Solved
 from decomposition.types import Floats, Ints
-from rwsp.errors import InputError
 from rwsp.window.data import Window
 from rwsp.window.solution import Columns, NetworkDuals, Operation, Solution
 
 _Arrays = dict[str, Floats]  # by name, each (W, columns)
 _NOMINAL = -1
-
-
-def checked_solver(solver: str | None) -> str | None:
-    if solver is not None and not is_available(solver):
-        raise InputError(
-            f"Pyomo finds no solver named '{solver}'. Install it, name another "
-            "(`pyomo help --solvers` lists them), or leave --solver out to use HiGHS and PIQP."
-        )
-    return solver
 
 
 def with_all_scenarios(window: Window, ranks: Ranks) -> Window:
@@ -54,9 +43,11 @@ def read_solution(window: Window, solved: Solved, ranks: Ranks) -> Solution:
     first, share = window.scenarios.first, window.scenarios
     values: dict[int, _Arrays] = {}
     duals: dict[int, _Arrays] = defaultdict(lambda: defaultdict(float))  # type: ignore[arg-type]
-    for part in ranks.allgather(list(_read(window, solved))):
+    mine = [(s, v if solved.has_values else {}, d) for s, v, d in _read(window, solved)]
+    for part in ranks.allgather(mine):
         for s, its_values, its_duals in part:
-            values.setdefault(s, its_values)
+            if its_values:
+                values.setdefault(s, its_values)
             for name, dual in its_duals.items():
                 duals[s][name] += dual
 

@@ -1,0 +1,123 @@
+"""Solve a two-stage problem by any of the methods."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from decomposition.problem import Problem, Recourse
+from decomposition.progress import Iteration, Progress
+from decomposition.ranks import Ranks, world
+from decomposition.types import Floats
+
+METHODS = ("benders", "ef", "ph", "lshaped")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    x: Floats  # the first stage, feasible in every scenario
+    cost: float  # its expected cost
+    lower_bound: float  # no first stage costs less
+    iterations: list[Iteration]
+
+
+def solve(
+    problem: Problem,
+    method: str = "benders",
+    *,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    callback: Callable[[Iteration], None] | None = None,
+    comm: Any = None,
+) -> Result:
+    """Minimise by "benders", "ef", "ph" or "lshaped", to a relative `gap`: 1e-3 for ph, else 1e-8.
+
+    Every rank of `comm` (by default, of the job) passes the whole problem and gets the same result,
+    or the same `SolveError`. `callback` is given each iteration's bounds.
+    """
+    if method not in METHODS:
+        raise ValueError(f"there is no method {method!r}; choose one of {', '.join(METHODS)}")
+    _check(problem)
+    ranks = world() if comm is None else Ranks(comm)
+    progress = Progress(ranks, time_limit, callback)
+    algorithm = {"benders": _benders, "ef": _ef, "ph": _ph, "lshaped": _lshaped}[method]
+    x, cost, bound = algorithm(problem, ranks, progress, {} if gap is None else {"gap": gap})
+    return Result(x, float(cost), float(bound), progress.iterations)
+
+
+_Answer = tuple[Floats, float, float]
+
+
+def _benders(problem: Problem, ranks: Ranks, progress: Progress, options: dict) -> _Answer:
+    from decomposition.benders import solve, warmup
+
+    def share(group: Recourse) -> Recourse:
+        mine = np.array(ranks.share(len(group.probability)), dtype=int)
+        labels = None if group.scenarios is None else group.scenarios[mine]
+        return replace(
+            group,
+            probability=group.probability[mine],
+            samples=group.samples[mine],
+            scenarios=labels,
+        )
+
+    subproblems = sum(len(group.probability) for group in problem.groups)
+    warmup.prepare(subproblems, max((len(group.cost) for group in problem.groups), default=0))
+    mine = replace(problem, groups=[share(group) for group in problem.groups])
+    result = solve.solve(mine, ranks, progress, **options)
+    return result.x, result.cost, result.duals.bound
+
+
+def _ef(problem: Problem, ranks: Ranks, progress: Progress, options: dict) -> _Answer:
+    from decomposition.sppy.extensive import Extensive
+    from decomposition.sppy.from_arrays import models_of
+
+    found = ranks.on_root(lambda: Extensive(models_of(problem)).solve(progress.seconds_left))
+    progress.record(found.cost, found.cost)
+    return found.values[: len(problem.first_stage.cost)], found.cost, found.cost
+
+
+def _ph(problem: Problem, ranks: Ranks, progress: Progress, options: dict) -> _Answer:
+    from decomposition.sppy.from_arrays import models_of
+    from decomposition.sppy.hedging import Settings, hedge
+
+    hedged = hedge(models_of(problem), Settings(**options), ranks, progress)
+    x = np.array([variable.value for variable in hedged.solved.models[0].x.values()])
+    return x, hedged.upper_bound, hedged.lower_bound
+
+
+def _lshaped(problem: Problem, ranks: Ranks, progress: Progress, options: dict) -> _Answer:
+    from decomposition.sppy.from_arrays import models_of
+    from decomposition.sppy.lshaped import solve_lshaped
+
+    x = solve_lshaped(models_of(problem), ranks, progress, **options)
+    return x, progress.iterations[-1].upper_bound, progress.iterations[-1].lower_bound
+
+
+def _check(problem: Problem) -> None:
+    """Refuse arrays whose shapes disagree, which NumPy might otherwise broadcast."""
+
+    def expect(place: str, holder: Any, **shapes: tuple[int, ...]) -> None:
+        for name, shape in shapes.items():
+            value = getattr(holder, name)
+            if value is not None and getattr(value, "shape", None) != shape:
+                raise ValueError(f"{place}.{name} must be an array of shape {shape}")
+
+    stage = problem.first_stage
+    x, rows = len(stage.cost), len(stage.row_lower)
+    expect("first_stage", stage, cost=(x,), lower=(x,), upper=(x,), matrix=(rows, x))
+    expect("first_stage", stage, row_lower=(rows,), row_upper=(rows,))
+    for g, group in enumerate(problem.groups):
+        y, (p, random), s = len(group.cost), np.shape(group.random), len(group.probability)
+        seen = x if group.columns is None else len(group.columns)
+        rows = p if group.rows is None else len(group.row_lower)
+        expect(
+            f"groups[{g}]", group, cost=(y,), lower=(y,), upper=(y,), recourse=(p, y),
+            technology=(p, seen), row_lower=(rows,), row_upper=(rows,), probability=(s,),
+            samples=(s, random), offset=(p,), first_stage_cost=(seen,), scenarios=(s,),
+        )  # fmt: skip
+        if not (group.probability >= 0).all() or group.probability.sum() > 1 + 1e-6:
+            raise ValueError(f"groups[{g}].probability must be at least 0 and sum to at most 1")

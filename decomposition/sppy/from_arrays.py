@@ -1,0 +1,111 @@
+"""A `Problem` as Pyomo models, so that the mpi-sppy methods solve it too."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+
+from decomposition.errors import InfeasibleError
+from decomposition.problem import FirstStage, Matrix, Problem, Recourse, RowMap, links
+from decomposition.sppy.subproblems import ScenarioModels, mark_first_stage
+from decomposition.types import Floats
+
+
+def models_of(problem: Problem) -> ScenarioModels:
+    """`problem` must hold all its scenarios."""
+    by_label: dict[int, list[tuple[Recourse, int]]] = defaultdict(list)
+    for group in problem.groups:
+        for s in range(len(group.probability)):
+            by_label[s if group.scenarios is None else int(group.scenarios[s])].append((group, s))
+    pieces = list(by_label.values())
+    probability = np.array([max(group.probability[s] for group, s in own) for own in pieces])
+
+    def build(weights: Mapping[int, float]) -> pyo.ConcreteModel:
+        model = pyo.ConcreteModel()
+        x = _add_first_stage(model, problem.first_stage)
+        first_cost = cost = _dot(problem.first_stage.cost, x)
+        model.piece = pyo.Block([(k, p) for k in weights for p in range(len(pieces[k]))])
+        for (k, p), block in model.piece.items():
+            group, s = pieces[k][p]
+            share = group.probability[s] / probability[k] if probability[k] else 0.0
+            cost = cost + float(weights[k] * share) * _add_recourse(block, group, s, x)
+        model.cost = pyo.Objective(expr=cost)
+        mark_first_stage(model, first_cost, [model.x])
+        return model
+
+    return ScenarioModels(probability, build)
+
+
+def _add_first_stage(model: Any, stage: FirstStage) -> list:
+    model.x = _variables(stage.lower, stage.upper)
+    x = list(model.x.values())
+    model.rows = pyo.ConstraintList()
+    _constrain(model.rows, stage.row_lower, stage.matrix, x, stage.row_upper)
+    for family in stage.implicit:
+        mapping = _dense(family.rows, len(family.row_lower))
+        known, seen = mapping @ family.offset, [x[j] for j in family.columns]
+        matrix = mapping @ sparse.csr_array(family.technology)
+        _constrain(model.rows, family.row_lower - known, matrix, seen, family.row_upper - known)
+    return x
+
+
+def _add_recourse(block: Any, group: Recourse, s: int, x: list) -> Any:
+    """Returns the piece's cost."""
+    x = x if group.columns is None else [x[j] for j in group.columns]
+    count, sample = len(group.cost), group.samples[s]
+    below, above = links(group.lower_link, count), links(group.upper_link, count)
+    upper = np.array(group.upper, dtype=float)
+    for j, link in enumerate(links(group.upper_random, count)):
+        if link >= 0:
+            upper[j] = max(upper[j] + sample[link], 0.0)
+    block.y = _variables(
+        np.where(below < 0, group.lower, -np.inf), np.where(above < 0, upper, np.inf)
+    )
+    y = list(block.y.values())
+
+    block.rows = rows = pyo.ConstraintList()
+    for j in np.flatnonzero((below >= 0) & np.isfinite(group.lower)):
+        rows.add(y[j] + x[below[j]] >= float(group.lower[j]))
+    for j in np.flatnonzero((above >= 0) & np.isfinite(upper)):
+        rows.add(y[j] - x[above[j]] <= float(upper[j]))
+    matrix = sparse.hstack([sparse.csr_array(group.recourse), sparse.csr_array(group.technology)])
+    known = group.random @ sample + (0.0 if group.offset is None else group.offset)
+    if group.rows is not None:
+        mapping = _dense(group.rows, len(group.row_lower))
+        matrix, known = mapping @ matrix, mapping @ known
+    _constrain(rows, group.row_lower - known, matrix, y + x, group.row_upper - known)
+
+    if group.first_stage_cost is None:
+        return _dot(group.cost, y)
+    # The L-shaped method needs x to cost the same in every scenario.
+    block.charge = pyo.Var()
+    rows.add(block.charge == _dot(group.first_stage_cost, x))
+    return _dot(group.cost, y) + block.charge
+
+
+def _variables(lower: Floats, upper: Floats) -> pyo.Var:
+    return pyo.Var(range(len(lower)), bounds=lambda _, j: (float(lower[j]), float(upper[j])))
+
+
+def _dot(coefficients: Floats, variables: Sequence) -> Any:
+    return pyo.quicksum(float(c) * v for c, v in zip(coefficients, variables, strict=True) if c)
+
+
+def _dense(rows: RowMap, count: int) -> Floats:
+    return rows.take(np.arange(count))
+
+
+def _constrain(rows: Any, lower: Floats, matrix: Matrix, variables: list, upper: Floats) -> None:
+    matrix = sparse.csr_array(matrix)
+    for i in np.flatnonzero(np.isfinite(lower) | np.isfinite(upper)):
+        entries = slice(matrix.indptr[i], matrix.indptr[i + 1])
+        if matrix.data[entries].any():
+            body = _dot(matrix.data[entries], [variables[j] for j in matrix.indices[entries]])
+            rows.add((float(lower[i]), body, float(upper[i])))
+        elif lower[i] > 1e-9 or upper[i] < -1e-9:
+            raise InfeasibleError("a constraint with no variable in it does not hold")
