@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from mpisppy.opt.lshaped import LShapedMethod
 from mpisppy.utils.sputils import is_persistent
+from pyomo.contrib.benders.benders_cuts import solver_dual_sign_convention
 
 from decomposition.errors import LimitError, SolveError
-from decomposition.progress import Iteration, Progress
+from decomposition.progress import Progress, relative_gap
 from decomposition.ranks import Ranks
 from decomposition.sppy import communicator, quiet
 from decomposition.sppy.incumbent import Incumbent
@@ -24,6 +26,9 @@ from decomposition.types import Floats
 GAP = 1e-8
 MAX_ITERATIONS = 1000
 _CUT_TOLERANCE = 1e-7
+_SOLVER_ERROR = 1e-5  # the most that tolerances can explain of a relative gap
+_CHECKED = "decomposition_checked"
+solver_dual_sign_convention[_CHECKED] = -1  # as for every solver that the cut generator lists
 
 
 def solve_lshaped(
@@ -36,6 +41,42 @@ def solve_lshaped(
     max_iterations: int = MAX_ITERATIONS,
 ) -> Floats:
     """The best first stage, with one cut for each scenario and iteration. Collective."""
+    solver = solver or "highs"
+    method, incumbent = _set_up(models, ranks, solver, max_iterations)
+    method.mpicomm = watched = _WatchedCommunicator(method.mpicomm, ranks)
+    gaps: list[float] = []
+
+    def has_converged() -> bool:
+        incumbent.improve(np.array([variable.value for variable in method.root_vars]))
+        lower, upper = method._LShaped_bound, incumbent.bound
+        if relative_gap(upper, lower) > _SOLVER_ERROR:
+            raise SolveError(
+                f"a cut from {solver}'s duals cut off a feasible point; try another solver"
+            )
+        gaps.append(progress.record(lower, upper).gap)
+        if gaps[-1] > gap:
+            progress.check_time()
+        return gaps[-1] <= gap
+
+    # mpi-sppy makes its converger itself, and asks it after each iteration that added a cut.
+    converger = SimpleNamespace(
+        convergence_value=lambda: None, is_converged=lambda: watched.collective(has_converged)
+    )
+    watched.run(lambda: method.lshaped_algorithm(lambda *_: converger))
+    if len(gaps) == method.iter:  # no cut was left to add
+        if not has_converged() and gaps[-1] > _SOLVER_ERROR:
+            raise SolveError(f"{solver} found no more cuts, but the gap was {gaps[-1]:.2e}")
+    elif gaps[-1] > gap:
+        raise LimitError(
+            f"the L-shaped method used all {max_iterations} iterations and the gap was "
+            f"{gaps[-1]:.2e}; allow more iterations or a wider gap"
+        )
+    return incumbent.first_stage
+
+
+def _set_up(
+    models: ScenarioModels, ranks: Ranks, solver: str, max_iterations: int
+) -> tuple[LShapedMethod, Incumbent]:
     bundles = Bundles(models, 1, at_least=ranks.size)
 
     def create(name: str) -> pyo.ConcreteModel:
@@ -47,9 +88,10 @@ def solve_lshaped(
         return model
 
     options = {
-        "root_solver": _CheckedSolver.NAME,
-        "root_solver_options": {"solver": solver or "highs"},
-        "sp_solver": solver or "highs",
+        "root_solver": _CHECKED,
+        "root_solver_options": {"solver": solver},
+        "sp_solver": _CHECKED,
+        "sp_solver_options": {"solver": solver},
         "valid_eta_lb": {},
         "max_iter": max_iterations,
         "tol": _CUT_TOLERANCE,
@@ -59,40 +101,12 @@ def solve_lshaped(
     with quiet():
         method = LShapedMethod(options, bundles.names, create, mpicomm=communicator(ranks))
     local = method.local_scenarios
-    parts = together(ranks, lambda: [Compiled(m, first_stage(m)) for m in local.values()])
-    least = together(
-        ranks, lambda: {name: _least_recourse(p) for name, p in zip(local, parts, strict=True)}
-    )
+    parts = together(ranks, lambda: {n: Compiled(m, first_stage(m)) for n, m in local.items()})
+    least = together(ranks, lambda: {n: _least_recourse(part) for n, part in parts.items()})
     for share in ranks.allgather(least):
         method.valid_eta_lb |= share
     weight = np.array([model._mpisppy_probability for model in local.values()])
-    incumbent = Incumbent(parts, weight, ranks)
-    method.mpicomm = watched = _WatchedCommunicator(method.mpicomm, ranks)
-
-    def record() -> Iteration:
-        incumbent.improve(np.array([variable.value for variable in method.root_vars]))
-        return progress.record(method._LShaped_bound, incumbent.bound)
-
-    class Converger:
-        """mpi-sppy asks after each iteration that added a cut."""
-
-        def __init__(self, *_: Any) -> None: ...
-
-        def convergence_value(self) -> None: ...
-
-        def is_converged(self) -> bool:
-            return watched.share_outcome(lambda: record().gap <= gap or bool(progress.check_time()))
-
-    before = len(progress.iterations)
-    watched.run(lambda: method.lshaped_algorithm(Converger))
-    if len(progress.iterations) - before <= method.iter:
-        record()  # no cut was left to add, so the root is optimal within the solver's tolerance
-    elif (reached := progress.iterations[-1].gap) > gap:
-        raise LimitError(
-            f"the L-shaped method used all {max_iterations} iterations and the gap was "
-            f"{reached:.2e}; allow more iterations or a wider gap"
-        )
-    return incumbent.first_stage
+    return method, Incumbent(list(parts.values()), weight, ranks)
 
 
 def _least_recourse(part: Compiled) -> float:
@@ -102,25 +116,26 @@ def _least_recourse(part: Compiled) -> float:
     return part.model._mpisppy_probability * Simplex(replace(part.program, cost=cost)).solve().cost
 
 
-@pyo.SolverFactory.register("decomposition_root", doc="Any solver, with its verdict checked")
+@pyo.SolverFactory.register(_CHECKED, doc="Any solver, with its verdict checked")
 class _CheckedSolver:
-    """mpi-sppy takes the root's solver by name, and reads its answer whatever its status."""
+    """mpi-sppy takes solvers by name, knows only a few, and ignores the status of the root."""
 
-    NAME = "decomposition_root"
+    name = _CHECKED
 
     def __init__(self, **_: Any) -> None:
         self.options: dict[str, str] = {}
         self._plugin: Any = None
 
-    def solve(self, model: Any, tee: bool) -> Any:
+    def solve(self, model: Any, tee: bool, load_solutions: bool = True) -> Any:
         name = self.options["solver"]
         self._plugin = self._plugin or pyo.SolverFactory(name)
         if is_persistent(self._plugin):
             self._plugin.set_instance(model)
         results = self._plugin.solve(model, load_solutions=False)
         require_optimal(results, name)
-        model.solutions.load_from(results)
-        results.problem.lower_bound = pyo.value(model.obj)
+        if load_solutions:  # only the root asks for this
+            model.solutions.load_from(results)
+            results.problem.lower_bound = pyo.value(model.obj)
         return results
 
 
@@ -143,11 +158,11 @@ class _WatchedCommunicator:
             self._check(failure)
         self._check()
 
-    def share_outcome(self, collective: Callable[[], bool]) -> bool:
+    def collective(self, work: Callable[[], bool]) -> bool:
         """Run our own collective work, whose errors every rank raises anyway."""
         self._check()
         self._all_know = True
-        result = collective()
+        result = work()
         self._all_know = False
         return result
 

@@ -88,6 +88,8 @@ class _Hub(_Role, PHHub):
         except SolveError as error:
             self.failure = error
 
+    def hub_finalize(self) -> None: ...
+
     def is_converged(self, screen_trace: bool = False) -> bool:
         return False  # `Hedging` stops on the gap
 

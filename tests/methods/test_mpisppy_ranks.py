@@ -1,0 +1,58 @@
+"""The mpi-sppy methods on three real ranks, in one launch, and mpi-sppy's own driver."""
+
+import json
+import re
+from dataclasses import replace
+
+import pytest
+
+from decomposition.progress import relative_gap
+from examples.benchmarks.baseline import baseline
+from tests.launch import python
+from tests.methods import on_ranks
+
+
+@pytest.fixture(scope="module")
+def outcomes():
+    """Nothing else is printed, or this would not be JSON, and all ranks agree."""
+    ended = python(on_ranks.__file__, ranks=3)
+    first, *others = json.loads(ended.stdout)
+    assert ended.stderr == ""
+    for other in others:
+        assert {**other, "limits": first["limits"]} == first
+    return first
+
+
+@pytest.mark.parametrize("method", on_ranks.METHODS)
+@pytest.mark.parametrize("window", on_ranks.WINDOWS)
+def test_the_bounds_close_on_the_optimum(outcomes, method, window):
+    found = outcomes[f"{method}, {window}"]
+    assert found["relaxed"] == (window == "infeasible")
+    optimum = baseline(replace(on_ranks.WINDOWS[window](), relaxed=found["relaxed"]))[1]
+    for lower, upper in found["bounds"]:
+        assert lower <= optimum * (1 + 1e-8) and upper >= optimum * (1 - 1e-8)
+    gap = on_ranks.HEDGING_GAP if method in ("ph", "spokes") else 1e-7
+    assert relative_gap(*found["bounds"][-1]) <= gap
+    assert relative_gap(found["dual_bound"], found["cost"]) <= gap
+    assert found["cost"] >= optimum * (1 - 1e-8)
+
+
+def test_a_failure_on_one_rank_reaches_all(outcomes):
+    assert outcomes["failures"] == ["interval 1: out of order"] * 6
+
+
+def test_the_time_limit_stops_all(outcomes):
+    assert ["time limit" in message for message in outcomes["limits"]] == [True] * 4
+
+
+def test_every_rank_gives_the_whole_farmers_problem(outcomes):
+    assert outcomes["farmer"] == pytest.approx([-108390] * 4, rel=on_ranks.HEDGING_GAP)
+
+
+def test_generic_cylinders_loads_our_module():
+    options = "--case one_bus --relaxed --solver-name highs --default-rho 1 --max-iterations 2000"
+    spokes = "--lagrangian --xhatxbar --rel-gap 1e-3"
+    module = "-m mpisppy.generic_cylinders --module-name rwsp.cylinders"
+    log = python(*f"{module} {options} {spokes}".split(), ranks=3).stdout
+    lower, upper = map(float, re.findall(r"([\d.]+) +([\d.]+) +[\d.]+%", log)[-1])
+    assert 6061.25 * (1 - 1e-3) <= lower <= 6061.25 <= upper <= 6061.25 * (1 + 1e-3)
