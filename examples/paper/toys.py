@@ -1,4 +1,4 @@
-"""The paper's two toy examples: reserve uses up G2's ramp, and only ramp-aware prices pay for it."""
+"""The paper's toy examples: reserve uses up G2's ramp, and only ramp-aware prices pay for it."""
 
 import rwsp
 

@@ -37,8 +37,9 @@ _RUN_CHARTS = (
 
 
 def write_report(folder: str | Path) -> Path:
-    """Write `report.html` and `figures/` in the folder of a run or a study. Gives the page's path."""
-    folder, files, sections = Path(folder), {}, []
+    """Write `report.html` and `figures/` in a run's or a study's folder. Gives the page's path."""
+    folder, sections = Path(folder), []
+    files: dict[str, bytes] = {}
     if holds_study(folder):
         study = load_study(folder)
         facts, charts = _study_facts(study), study_charts(study)

@@ -37,8 +37,8 @@ def _means(axes: Axes, at: Any, samples: list[pd.Series], colour: str, **options
 
 
 def _variant_axis(axes: Axes, names: list[str]) -> None:
-    slanted = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 60 else {}
-    axes.set_xticks(range(len(names)), map(style.short, names), **slanted)
+    turned = 90 if sum(map(len, names)) > 60 else 0
+    axes.set_xticks(range(len(names)), map(style.short, names), rotation=turned)
     axes.set(xlim=(-0.5, len(names) - 0.5), xlabel="Variant")
 
 
@@ -121,14 +121,13 @@ def _false_bids(study: Study) -> Iterator[Chart]:
             rules = under_rules(bids, variant)
             for i, (rule, rows) in enumerate(rules.items()):
                 gain = rows.groupby("generator")[f"gain_at_{prices}_prices"].mean().reindex(units)
-                axes.bar(
-                    np.arange(len(units)) + 0.27 * (i - (len(rules) - 1) / 2), gain, 0.25,
-                    color=RULE_COLOURS[rule], label=f"{rule.capitalize()} prices",
-                )  # fmt: skip
-            axes.use_sticky_edges = False
+                at = np.arange(len(units)) + 0.22 * (i - (len(rules) - 1) / 2)
+                colour, label = RULE_COLOURS[rule], f"{rule.capitalize()} prices"
+                axes.vlines(at, 0, gain, color=colour)
+                axes.plot(at, gain, "o", color=colour, markersize=3.5, label=label)
             low, high = axes.get_ylim()
             axes.set_ylim(min(low, -1), max(high, 1))
-            scale(axes.yaxis, f"Gain, prices {note} ($ per day)")
+            scale(axes.yaxis, f"Gain with prices {note}\n($ per day)")
         style.legend(panels[0])
         turned = 90 if sum(map(len, units)) > 70 else 0
         panels[1].set_xticks(range(len(units)), map(style.short, units), rotation=turned)

@@ -119,7 +119,7 @@ def stacked_bars(axes: Axes, parts: dict[str, pd.Series], colours: Sequence[str]
 
 def colour_bar(figure: Figure, colours: Any, axes: Axes, label: str, **options: Any) -> None:
     bar = figure.colorbar(colours, ax=axes, pad=0.015, fraction=0.03, aspect=22, **options)
-    bar.outline.set_visible(False)  # type: ignore[operator]
+    bar.outline.set_visible(False)
     scale(bar.ax.yaxis, label)
 
 

@@ -102,7 +102,7 @@ def _changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
 
 def _flat(values: dict[str, Any], prefix: str = "") -> dict[str, str]:
     """Each key's dotted path and value, but for numbers of days and what is not set."""
-    flat = {}
+    flat: dict[str, str] = {}
     for key, value in values.items():
         if isinstance(value, dict):
             flat |= _flat(value, f"{prefix}{key}.")

@@ -96,7 +96,7 @@ def _can_idle(units: Generators) -> list[bool]:
     """Whether each unit could stand at zero all day, which is when it must recover its costs."""
     spans_zero = ((units.block_min <= 0) & (units.block_max >= 0)).all(axis=0)
     stuck = (units.initial > units.ramp_down[0]) | (-units.initial > units.ramp_up[0])
-    return ((units.total(1.0 - spans_zero) == 0) & ~stuck).tolist()
+    return ((units.total(np.where(spans_zero, 0.0, 1.0)) == 0) & ~stuck).tolist()
 
 
 def tabulate(study: dict[str, Any], records: Mapping[Run, Record]) -> Study:
@@ -183,9 +183,8 @@ def load_study(folder: str | Path) -> Study:
         for name in TABLES:
             path = folder / f"{name}.csv"
             frame = pd.read_csv(
-                path, dtype=dict.fromkeys(_TEXT, str), keep_default_na=False, na_values=[""],
-                float_precision="round_trip",
-            )  # fmt: skip
+                path, dtype=dict.fromkeys(_TEXT, str), keep_default_na=False, na_values=[""]
+            )
             text = {key: frame[key].fillna("").map(unescape) for key in _TEXT if key in frame}
             tables[name] = _typed(frame.assign(**text))
     except InputError:

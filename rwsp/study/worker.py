@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
+from decomposition.benders.warmup import prepare
 from decomposition.ranks import Ranks
 from rwsp.case import Case
 from rwsp.errors import InfeasibleWindowError, SolverError
@@ -29,6 +30,10 @@ class Worker:
         # Runs come in the plan's order, so each is likely to want what the last one used.
         self._day = lru_cache(1)(lambda variant, day: simulated_day(plan, variant, day))
         self._truth = lru_cache(1)(self._roll)
+        # Compiled kernels round differently, so a switch to them part-way through would make a
+        # run depend on what its rank had done before.
+        if plan.spec.method == "benders":
+            prepare(subproblems=10**6, columns=10**6)
 
     def case(self, run: Run) -> Case:
         """The day as it is bid in this run."""
