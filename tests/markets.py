@@ -73,13 +73,14 @@ def random_scenarios(rng, count, length, forecast, loads, lines, generators):
     return Scenarios(count, total, 0, probability, errors, outage, tuple(sorted(outages)))
 
 
-def random_window(seed, *, extended=False, scenarios=None):
+def random_window(seed, *, extended=False, scenarios=None, buses=None):
     """Congestion, islanding, phase shifts, negative loads and tight ramps. Some are infeasible.
 
     `extended` adds stepwise offers, generator outages, renewables and HVDC links.
     """
     rng = np.random.default_rng(seed)
-    buses, length = int(rng.integers(1, 6)), int(rng.integers(1, 4))
+    size, length = int(rng.integers(1, 6)), int(rng.integers(1, 4))
+    buses = buses or size
     network = random_network(rng, buses)
     generators = random_generators(rng, buses, length, extended)
     loads, units = int(rng.integers(1, buses + 2)), len(generators.names)

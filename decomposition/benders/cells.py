@@ -12,7 +12,8 @@ from decomposition.ranks import Ranks
 from decomposition.types import Floats, Ints
 
 _SPREAD = 3.0  # cells span this many standard deviations each way
-TUNE = {"budget": 256}
+_ONE_EACH = 256  # up to this many subproblems, each has its own cell
+_SHARED = 160  # beyond that, they share about this many
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +63,7 @@ def make_cells(groups: Sequence[Recourse], ranks: Ranks) -> Cells:
 
 def _allowance(count: Floats) -> Ints:
     """More cells mean fewer iterations but a slower master. Share them by √size."""
-    budget = TUNE["budget"]
-    if count.sum() <= budget:
+    if count.sum() <= _ONE_EACH:
         return count.astype(np.int64)
     share = np.sqrt(count) / np.sqrt(count).sum()
-    return np.minimum(np.ceil(budget * share), count).astype(np.int64)
+    return np.minimum(np.ceil(_SHARED * share), count).astype(np.int64)

@@ -8,9 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from decomposition.benders.cells import Cells
+from decomposition.benders.highs import PRIMAL
 from decomposition.benders.pool import compress
 from decomposition.benders.rows import coefficients, first_rows, worst_rows
-from decomposition.benders.sifting import PRIMAL, SiftedProgram
+from decomposition.benders.sifting import SiftedProgram
 from decomposition.problem import Problem
 from decomposition.types import Bools, Floats, Ints
 
@@ -126,7 +127,7 @@ class Master:
         wanted[:count] = self._live & (wanted[:count] | everything | (not self._has_cuts))
         source = np.flatnonzero(wanted)
         if not self._has_cuts:
-            self.program.enter(self._size + np.flatnonzero(self._live))
+            self.program.enter(columns=self._size + np.flatnonzero(self._live))
             self._has_cuts = True
         if len(source):
             # value + slope·(x − at) ≤ θ

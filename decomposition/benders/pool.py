@@ -11,15 +11,17 @@ Rows = tuple[Ints, Ints, Floats]  # compressed: starts (n + 1,), columns, values
 
 
 class Pool:
+    """Indices are unsigned in the kernels, which spares Numba its test for negative ones."""
+
     def __init__(self, width: int) -> None:
         self.width, self._start = width, np.zeros(1, np.int64)
-        self._column, self._value = np.empty(2**16, np.int32), np.empty(2**16)
+        self._column, self._value = np.empty(2**16, np.uint32), np.empty(2**16)
 
     def append(self, rows: Rows) -> None:
         start, column, value = rows
         used, needed = self._start[-1], self._start[-1] + len(value)
         if needed > len(self._value):
-            self._column = np.concatenate([self._column[:used], np.empty(needed, np.int32)])
+            self._column = np.concatenate([self._column[:used], np.empty(needed, np.uint32)])
             self._value = np.concatenate([self._value[:used], np.empty(needed)])
         self._column[used:needed], self._value[used:needed] = column, value
         self._start = np.concatenate([self._start, used + start[1:]])
@@ -60,7 +62,7 @@ def _times(start: Ints, column: Ints, value: Floats, rows: Ints, x: Floats) -> F
     result = np.empty(len(rows))
     for i in range(len(rows)):
         total = 0.0
-        for k in range(start[rows[i]], start[rows[i] + 1]):
+        for k in range(np.uint64(start[rows[i]]), np.uint64(start[rows[i] + 1])):
             total += value[k] * x[column[k]]
         result[i] = total
     return result
@@ -72,7 +74,7 @@ def _add_rows(
 ) -> None:
     for i in range(len(rows)):
         if weights[i] != 0.0:
-            for k in range(start[rows[i]], start[rows[i] + 1]):
+            for k in range(np.uint64(start[rows[i]]), np.uint64(start[rows[i] + 1])):
                 total[column[k]] += weights[i] * value[k]
 
 
@@ -88,7 +90,7 @@ def _part(start: Ints, column: Ints, value: Floats, rows: Ints, place: Ints) -> 
     )
     new_start[0] = used = 0
     for i in range(len(rows)):
-        for k in range(start[rows[i]], start[rows[i] + 1]):
+        for k in range(np.uint64(start[rows[i]]), np.uint64(start[rows[i] + 1])):
             new_column[used], new_value[used] = place[column[k]], value[k]
             used += place[column[k]] >= 0
         new_start[i + 1] = used

@@ -6,40 +6,21 @@ A column outside it rests at its lower bound.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
-
-import highspy
 import numpy as np
 
+from decomposition.benders.highs import DUAL, PRIMAL, Status, new_highs, run, run_carefully
 from decomposition.benders.pool import Pool, Rows, transpose
 from decomposition.errors import InfeasibleError, SolveError
 from decomposition.types import Bools, Floats, Ints
 
-PRIMAL, DUAL = 1e-8, 1e-9
-_OPTIONS = {
-    "presolve": "off",
-    "solver": "simplex",
-    "simplex_scale_strategy": 0,
-    "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest edge starts afresh after new rows
-    "primal_feasibility_tolerance": PRIMAL,
-    "dual_feasibility_tolerance": DUAL,
-    "small_matrix_value": 1e-12,
-}
-_RETRIES: tuple[dict[str, Any], ...] = (  # each starts from scratch
-    {"simplex_scale_strategy": 2},
-    {"simplex_scale_strategy": 2, "presolve": "on"},
-    {"simplex_scale_strategy": 2, "solver": "ipm"},
-)
-TUNE = {"log": 0, "enter": 40, "row_idle": 2, "col_idle": 3, "purge": 0.2, "margin": 0.0}
-_Status = highspy.HighsModelStatus
+TUNE = {"enter": 40, "row_idle": 2, "col_idle": 3, "purge": 0.2}
+_INFEASIBLE = "no first-stage decision is feasible in every scenario"
+_NONE = np.zeros(0, dtype=np.int64)
 
 
 class SiftedProgram:
     def __init__(self, cost: Floats, lower: Floats, upper: Floats, working: Bools) -> None:
-        self._highs = highspy.Highs()
-        self._highs.silent()
-        self._set(_OPTIONS)
+        self._highs = new_highs()
         self._pool, self._cost = Pool(len(cost)), cost
         self._bounded = np.isfinite(lower)
         self._rest = np.where(self._bounded, lower, 0.0)  # HiGHS works in x − rest
@@ -50,7 +31,7 @@ class SiftedProgram:
         self._row_idle, self._column_idle = np.zeros(0), np.zeros(len(cost))
         self._place = np.full(len(cost), -1)
         self._new_rows: list[Ints] = []
-        self._new_columns = np.flatnonzero(working)
+        self._new_columns = np.union1d(np.flatnonzero(working), [0])  # HiGHS needs one column
         self.x, self.reduced, self.duals = self._rest, cost, np.zeros(0)
         self.feasible = self.optimal = False  # for the whole LP
         self.pivots = self.runs = 0
@@ -78,7 +59,8 @@ class SiftedProgram:
         self._new_rows.append(numbers[np.broadcast_to(now, len(lower))])
         return numbers
 
-    def enter(self, columns: Ints) -> None:
+    def enter(self, rows: Ints = _NONE, columns: Ints = _NONE) -> None:
+        self._new_rows.append(rows)
         self._new_columns = np.union1d(self._new_columns, columns[self._place[columns] < 0])
 
     def set_cost(self, cost: Floats) -> None:
@@ -99,11 +81,7 @@ class SiftedProgram:
         """Solve the working part, and note what should join it next time."""
         self._purge()
         self._admit()
-        wanted = TUNE["enter"]
-        while not self._run():
-            self._new_columns = self._columns_for_feasibility(wanted)
-            self._admit()
-            wanted *= 2
+        self._optimise()
         solution = self._highs.getSolution()
         shifted, self.duals = np.zeros(len(self._cost)), np.zeros(len(self._eager))
         shifted[self._columns], self.duals[self._rows] = solution.col_value, solution.row_dual
@@ -130,42 +108,44 @@ class SiftedProgram:
     def _outside(self) -> Ints:
         return np.flatnonzero((self._place < 0) & self._bounded & (self._upper > 0.0))
 
-    def _run(self) -> bool:
-        """True if optimal and False if infeasible."""
-        highs = self._highs
-        for options in ({}, *_RETRIES):
-            if options:
-                highs.clearSolver()
-            self._set({**options})
-            highs.run()
+    def _optimise(self) -> None:
+        wanted, careful = TUNE["enter"], False
+        while (status := (run_carefully if careful else run)(self._highs)) != Status.kOptimal:
             self.runs += 1
-            if TUNE["log"] and options:
-                print("retry", options, highs.getModelStatus())
-            self.pivots += highs.getInfoValue("simplex_iteration_count")[1]
-            self._set({name: _OPTIONS[name] for name in options})
-            if (status := highs.getModelStatus()) in (_Status.kOptimal, _Status.kInfeasible):
-                return status == _Status.kOptimal
-        raise SolveError(
-            f"HiGHS ended the master problem with: {highs.modelStatusToString(status)}"
-        )
+            outside = self._outside()
+            if status == Status.kInfeasible and (gain := self._proof()) is not None:
+                # Admit the columns that would break the proof most cheaply.
+                useful = outside[gain[outside] > 1e-9]
+                if not len(useful):
+                    raise InfeasibleError(_INFEASIBLE)
+                self.enter(columns=useful[np.argsort(self.reduced[useful] / gain[useful])[:wanted]])
+                wanted *= 2
+            elif not careful:
+                careful = True
+            elif status == Status.kInfeasible and len(outside):
+                self.enter(columns=outside)
+            elif status == Status.kInfeasible:
+                raise InfeasibleError(_INFEASIBLE)
+            else:
+                raise SolveError(
+                    "the master problem is unbounded: give the first stage finite bounds"
+                )
+            self._admit()
+        self.runs += 1
+        self.pivots += self._highs.getInfoValue("simplex_iteration_count")[1]
 
-    def _set(self, options: Mapping[str, Any]) -> None:
-        for name, value in options.items():
-            self._highs.setOptionValue(name, value)
-
-    def _columns_for_feasibility(self, wanted: int) -> Ints:
-        """Those that would break the proof of infeasibility most cheaply."""
-        outside = self._outside()
-        _, has_ray, ray = self._highs.getDualRay()
-        if has_ray:
-            gain = self._pool.weighted_sum(self._rows, np.asarray(ray))[outside]
-            useful = gain > 1e-9
-            outside = outside[useful][
-                np.argsort(self.reduced[outside[useful]] / gain[useful])[:wanted]
-            ]
-        if not len(outside):
-            raise InfeasibleError("no first-stage decision is feasible in every scenario")
-        return outside
+    def _proof(self) -> Floats | None:
+        """How fast each column would undo HiGHS's proof of infeasibility, if that proof holds."""
+        if not self._highs.getDualRayExist()[1]:
+            return None
+        ray = np.asarray(self._highs.getDualRay()[2])
+        ray = ray / np.abs(ray).max()
+        ray[np.abs(ray) < 1e-12] = 0.0
+        gain, used = self._pool.weighted_sum(self._rows, ray), ray != 0.0
+        needed = np.where(ray > 0.0, self._row_lower[self._rows], self._row_upper[self._rows])
+        columns = self._columns[np.abs(gain[self._columns]) > 1e-11]
+        reach = np.where(gain > 0.0, self._upper, self._lower)[columns]
+        return gain if ray[used] @ needed[used] > gain[columns] @ reach + PRIMAL else None
 
     def _admit(self) -> None:
         new, highs = self._new_columns, self._highs
@@ -212,7 +192,7 @@ class SiftedProgram:
         if stale.sum() > TUNE["purge"] * len(stale):
             self._highs.deleteRows(stale.sum(), np.flatnonzero(stale))
             self._rows = self._rows[~stale]
-        stale = self._column_idle[self._columns] >= TUNE["col_idle"]
+        stale = (self._column_idle[self._columns] >= TUNE["col_idle"]) & (self._columns > 0)
         if stale.sum() > TUNE["purge"] * len(stale):
             self._highs.deleteCols(stale.sum(), np.flatnonzero(stale))
             self._place[self._columns] = -1

@@ -44,6 +44,7 @@ class Graph(NamedTuple):
         Floats  # (B, M + 1) the basic values, then the other variables' cost, when ξ plays no part
     )
     moving: Ints  # (B, Y + 1) a count, then the columns that sit at a random bound
+    tight: Ints  # (B, M + 1) a count, then the rows that sit at a bound
     edge: Ints  # (B, 2M) the next basis when a variable leaves at a bound; −1 unknown, −2 none
     age: Ints  # (B,) updates since the inverse was computed afresh
     vertex: Ints  # (B,) its place in the output, or −1
@@ -54,10 +55,11 @@ def _new_graph(room: int, rows: int, columns: int) -> Graph:
     return Graph(
         np.empty((room, columns + rows), np.int8),
         np.empty((room, columns + rows)),
-        np.empty((room, rows), np.int64),
+        np.empty((room, rows), np.uint32),  # unsigned indices spare Numba its test for negatives
         np.empty((room, rows, rows)),
         np.empty((room, rows + 1)),
-        np.empty((room, columns + 1), np.int32),
+        np.empty((room, columns + 1), np.uint32),
+        np.empty((room, rows + 1), np.uint32),
         np.empty((room, 2 * rows), np.int32),
         np.empty(room, np.int32),
         np.empty(room, np.int32),
@@ -129,7 +131,7 @@ def _finish(program: Program, graph: Graph, node: int) -> None:
     """Put each nonbasic variable at the bound that its reduced cost asks for, and sum them up."""
     matrix, state, reduced = program.matrix, graph.state[node], graph.reduced[node]
     rows, columns = matrix.shape
-    activity, cost, moving = np.zeros(rows), 0.0, 0
+    activity, cost, moving, tight = np.zeros(rows), 0.0, 0, 0
     for j in range(columns + rows):
         if state[j] == BASIC:
             reduced[j] = 0.0
@@ -145,6 +147,8 @@ def _finish(program: Program, graph: Graph, node: int) -> None:
         value = program.upper[j] if state[j] == AT_UPPER else program.lower[j]
         if j >= columns:
             activity[j - columns] -= value
+            tight += 1
+            graph.tight[node, tight] = j - columns
         elif value != 0.0:
             cost += program.cost[j] * value
             for k in range(rows):
@@ -155,7 +159,8 @@ def _finish(program: Program, graph: Graph, node: int) -> None:
             total -= graph.inverse[node, i, k] * activity[k]
         graph.base[node, i] = total
         graph.edge[node, 2 * i] = graph.edge[node, 2 * i + 1] = -1
-    graph.base[node, rows], graph.moving[node, 0], graph.vertex[node] = cost, moving, -1
+    graph.base[node, rows], graph.vertex[node] = cost, -1
+    graph.moving[node, 0], graph.tight[node, 0] = moving, tight
 
 
 @inner
@@ -245,15 +250,6 @@ def _find(known: Ints, state: Ints, new: int) -> int:
     return known[slot, 1]
 
 
-@inner
-def _grown(table: Floats) -> Floats:
-    larger = np.empty((2 * len(table), table.shape[1]), table.dtype)
-    for i in range(len(table)):
-        for j in range(table.shape[1]):
-            larger[i, j] = table[i, j]
-    return larger
-
-
 @compiled
 def solve_all(
     program: Program,
@@ -268,24 +264,25 @@ def solve_all(
     Returns each scenario's vertex (S,); each vertex's state and reduced costs (V, Y + M); each
     scenario's value (S,) and violation (S,); the ray (M,) of the worst violation; and the columns
     `shown` of each solution (len(shown), S). An infeasible scenario stops at a vertex whose value
-    is a lower bound. A scenario that cycles has an infinite violation.
+    is a lower bound, and shows NaN. A scenario that cycles has an infinite violation.
     """
     matrix, cost, lower, upper, upper_random = program
     (rows, columns), count = matrix.shape, len(start)
     room = max(min(16 * count + 64, 2**20 // (rows * rows + 2 * columns + 8)), 4)
     graph = _new_graph(room, rows, columns)
-    state, reduced, head, inverse, base, moving, edges, _, vertices = graph
+    state, reduced, head, inverse, base, moving, tight, edges, _, vertices = graph
     known, used = np.zeros((2 * room, 2), np.int64), 0
     first_node = np.empty(len(starts), np.int64)
     first_node.fill(-1)
-    states, duals = np.empty((8, columns + rows), np.int8), np.empty((8, columns + rows))
+    # Room for the worst case costs nothing: pages that are never written are never mapped.
+    states, duals = np.empty((count, columns + rows), np.int8), np.empty((count, columns + rows))
     vertex, value, violation = np.empty(count, np.int32), np.empty(count), np.zeros(count)
     ray, worst_of_all, found = np.zeros(rows), 0.0, 0
     solution, place = np.empty((len(shown), count)), np.empty(columns + rows, np.int64)
     place.fill(-1)
     for i in range(len(shown)):
         place[shown[i]] = i
-    right, basic, row = np.empty(rows), np.empty(rows), np.empty(columns + rows)
+    right, basic, row = np.zeros(columns + rows), np.empty(rows), np.empty(columns + rows)
     patience = 50 + 4 * (columns + rows)
 
     for s in range(count):
@@ -305,26 +302,30 @@ def solve_all(
 
             total = base[node, rows]
             for k in range(rows):
-                right[k] = shift[s, k]
+                right[columns + k] = shift[s, k]
             for i in range(moving[node, 0]):
                 j = moving[node, i + 1]
                 bound = max(upper[j] + samples[s, upper_random[j]], 0.0)
                 total += cost[j] * bound
                 for k in range(rows):
-                    right[k] += matrix[k, j] * bound
+                    right[columns + k] += matrix[k, j] * bound
+            for i in range(rows):
+                basic[i] = base[node, i] + right[head[node, i]]
+            for t in range(tight[node, 0]):  # the inverse's other columns are unit vectors
+                k = tight[node, t + 1]
+                pull = right[columns + k]
+                for i in range(rows):
+                    basic[i] -= inverse[node, i, k] * pull
             edge, worst, least = -1, FEASIBLE, columns + rows
             for i in range(rows):
-                level, j = base[node, i], head[node, i]
-                for k in range(rows):
-                    level -= inverse[node, i, k] * right[k]
-                basic[i] = level
+                level, j = basic[i], head[node, i]
                 total += cost[j] * level
                 bound = upper[j]
                 if upper_random[j] >= 0:
                     bound = max(bound + samples[s, upper_random[j]], 0.0)
                 excess = max(lower[j] - level, level - bound)
                 if excess > FEASIBLE and (excess > worst if steps < patience else j < least):
-                    edge, worst, least = 2 * i + (level > bound), excess, j  # late: Bland's rule
+                    edge, worst, least = 2 * i + int(level > bound), excess, j  # late: Bland's rule
             if edge < 0:
                 break
             if edges[node, edge] == -1:
@@ -341,15 +342,18 @@ def solve_all(
                 break
             node = edges[node, edge]
 
+        if steps > 3:  # others from the same start are probably headed this way too
+            first_node[start[s]] = node
         if vertices[node] < 0:
-            if found == len(states):
-                states, duals = _grown(states), _grown(duals)
             for j in range(columns + rows):
                 states[found, j], duals[found, j] = state[node, j], reduced[node, j]
             vertices[node] = found
             found += 1
         vertex[s], value[s] = vertices[node], total
-        if len(shown):
+        if violation[s] > 0.0:
+            for i in range(len(shown)):
+                solution[i, s] = np.nan
+        elif len(shown):
             for i in range(len(shown)):
                 j = shown[i]
                 solution[i, s] = upper[j] if state[node, j] == AT_UPPER else lower[j]
@@ -359,4 +363,4 @@ def solve_all(
             for i in range(rows):
                 if place[head[node, i]] >= 0:
                     solution[place[head[node, i]], s] = basic[i]
-    return vertex, states[:found], duals[:found], value, violation, ray, solution
+    return vertex, states[:found].copy(), duals[:found], value, violation, ray, solution

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from decomposition.ranks import Ranks
 from decomposition.types import Bools, Floats, Ints
 
 GAP = 1e-8
-_SHARP = 1e-11  # the loop goes on to here, so that the decision is pinned down as well as its cost
+_SHARP = 1e-10  # the loop goes on to here, so that the decision is pinned down as well as its cost
 _MAX_ITERATIONS = 2000
 TUNE = {"fully": 20000, "verbose": 0}
 
@@ -28,7 +29,8 @@ class Start:
     """What is known from a similar problem. It affects the time taken, never the answer."""
 
     points: Sequence[Floats] = ()  # each (X,), the same on every rank; they need not be feasible
-    working: Bools | None = None  # (X,) the columns likely to leave their lower bounds
+    columns: Bools | None = None  # (X,) those likely to leave their lower bounds
+    rows: Ints | None = None  # the rarely binding rows that are likely to bind this time
     group_rows: Sequence[Ints] | None = None  # by group, the rows likely to bind
     implicit_rows: Sequence[Ints] | None = None  # likewise, by family of implicit rows
 
@@ -50,6 +52,11 @@ class Result:
     duals: Duals
     _parts: list[Subproblems] = field(repr=False)
     _cells: Cells = field(repr=False)
+
+    def binding_rows(self, group: int) -> Ints:
+        """Those that had a dual in one of this rank's scenarios, in the last pass."""
+        part = self._parts[group]
+        return part.rows[part.passes[-1].duals.any(axis=0)]
 
     def recourse(self, group: int) -> Iterator[tuple[slice, Ints, Floats]]:
         """Runs of this rank's scenarios, some columns, and y (columns, run). The rest is zero."""
@@ -106,7 +113,7 @@ class _Loop:
                 row[: len(own)] = own
                 for link in (links(group.lower_link, 0), links(group.upper_link, 0)):
                     working[own[link[link >= 0]]] = False
-            working = working if start.working is None else start.working
+            working = working if start.columns is None else start.columns
             self.master = Master(
                 problem,
                 self.cells,
@@ -114,7 +121,9 @@ class _Loop:
                 working,
                 list(start.implicit_rows or [None] * len(stage.implicit)),
             )
-        for point in start.points:
+            if start.rows is not None:
+                self.master.program.enter(rows=start.rows)
+        for point in start.points if groups else ():
             cuts, _ = self._evaluate(point, thorough=False)
             if ranks.is_root:
                 self.master.add_cuts(cuts, point, self._passes - 1, everything=True)
@@ -127,7 +136,9 @@ class _Loop:
             self._progress.check_time()
             x = ranks.on_root(self._propose)
             cuts, checked = self._evaluate(x, thorough)
-            cost, closed, lower, upper, extra = ranks.on_root(lambda: self._learn(x, cuts, checked))
+            cost, closed, lower, upper, extra = ranks.on_root(
+                partial(self._learn, x, cuts, checked)
+            )
             self._lower, self._upper = max(self._lower, lower), min(self._upper, upper)
             self._progress.record(min(self._lower, self._upper), self._upper, **extra)
             if closed and checked:

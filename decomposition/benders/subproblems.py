@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from decomposition.problem import Recourse, links
 from decomposition.types import Floats, Ints
 
 _SAMPLE = 256  # scenarios whose omitted rows are checked in an ordinary pass
+_STILL = 1e-9  # a first stage that has moved less than this needs no new pass
 _ONE, _FIRST, _NO_COLUMNS = np.ones(1), np.zeros(1, np.int32), np.zeros(0, np.int64)
 
 
@@ -46,6 +47,9 @@ class Subproblems:
         side = np.where(np.isfinite(group.lower), simplex.AT_LOWER, simplex.AT_UPPER)
         self._states, self._vertex = side.astype(np.int8)[None], np.zeros(self._size, np.int32)
         self.rows, self.complete = _NO_COLUMNS, True
+        self._last: tuple[Floats, Floats, bool] | None = (
+            None  # a feasible pass's x, cuts and verdict
+        )
         if self._size:
             self._matrix, self._shift = np.zeros((0, count)), np.zeros((self._size, 0))
             self._technology = np.zeros((0, len(columns)))
@@ -60,26 +64,58 @@ class Subproblems:
         if not self._size:
             self.passes.append(Pass(_NO_COLUMNS, np.zeros((0, 0)), -1, 0.0, np.zeros(0)))
             return True
-        step = 1 if thorough else -(-self._size // _SAMPLE)
-        if step > 1 and not self.complete:
-            while self._add_violated(x, step):
-                pass
-        self._move(x)
-        while True:
-            self._vertex, self._states, reduced, value, violation, ray, _ = self._solve(slice(None))
-            if self.complete or step > 1 or not self._add_violated(x, 1):
+        seen = x[self._columns]
+        if self._last is not None:
+            before, found, checked = self._last
+            if (checked or not thorough) and np.abs(seen - before).max(initial=0.0) < _STILL:
+                out[...] = found
+                out[:, -1] += found[:, : len(seen)] @ (seen - before)
+                self.passes.append(self.passes[-1])
+                return checked
+
+        small = self._size <= _SAMPLE
+        while not (small or self.complete or thorough):
+            if not self._add_violated(x, self.solutions(x, -(-self._size // _SAMPLE))):
                 break
-        cuts.sum_cuts(
-            self._vertex, value, self._probability, self.cell, reduced, self._link,
-            self._technology, out,
-        )  # fmt: skip
-        worst = int(violation.argmax())
-        vertex = self._vertex.astype(np.uint16) if len(reduced) < 2**16 else self._vertex
-        duals = reduced[:, len(self.group.cost) :].copy()
-        self.passes.append(
-            Pass(vertex, duals, worst if violation[worst] else -1, violation[worst], ray)
-        )
-        return self.complete or step == 1
+        while True:
+            last, solutions = self._sweep(x, out, show=small and not self.complete)
+            if self.complete or not (small or thorough):
+                break
+            if not self._add_violated(x, solutions if small else self.solutions(x)):
+                break
+        self.passes.append(last)
+        checked = self.complete or small or thorough
+        self._last = None if last.violation else (seen, out.copy(), checked)
+        return checked
+
+    def _sweep(
+        self, x: Floats, out: Floats, show: bool
+    ) -> tuple[Pass, list[tuple[slice, Ints, Floats]]]:
+        """Solve all scenarios, in runs short enough for each to have a vertex of its own."""
+        self._move(x)
+        count, shown = len(self.group.cost), self._shown() if show else _NO_COLUMNS
+        length = max(2**24 // (count + len(self.rows)), _SAMPLE)
+        states, duals, solutions, found = [], [], [], 0
+        worst, violation, ray = -1, 0.0, _ONE
+        out[...] = 0.0
+        for start in range(0, self._size, length):
+            run = slice(start, start + length)
+            vertex, state, reduced, value, violations, its_ray, y = self._solve(run, shown)
+            cuts.sum_cuts(
+                vertex, value, self._probability[run], self.cell[run], reduced, self._link,
+                self._technology, out,
+            )  # fmt: skip
+            s = int(violations.argmax())
+            if violations[s] > violation:
+                worst, violation, ray = start + s, violations[s], its_ray
+            self._vertex[run] = vertex + found
+            found += len(state)
+            states.append(state)
+            duals.append(reduced[:, count:].copy())
+            solutions.append((run, shown, y))
+        self._states = np.concatenate(states)
+        vertex = self._vertex.astype(np.uint16 if found < 2**16 else np.int32)
+        return Pass(vertex, np.concatenate(duals), worst, violation, ray), solutions
 
     def feasibility_cut(self, out: Floats) -> None:
         """Write the slope and value of the last pass's worst violation into the one row of `out`."""
@@ -89,36 +125,33 @@ class Subproblems:
         cuts.sum_cuts(_FIRST, value, _ONE, cell, reduced, self._link, self._technology, out)
 
     def solutions(self, x: Floats, step: int = 1) -> Iterator[tuple[slice, Ints, Floats]]:
-        """Runs of scenarios, the columns that may be non-zero in them, and y (columns, run).
-
-        Scenarios that are infeasible at x come back as NaN.
-        """
+        """Runs of scenarios, the columns that may be non-zero in them, and y (columns, run)."""
         if not self._size:
             return
         self._move(x)
-        count = len(self.group.cost)
-        shown = np.flatnonzero(self._bounds[:, :count].any(axis=0) | (self._upper_random >= 0))
-        length = step * max(2**17 // (len(shown) + len(self.group.row_lower)), 256)
+        shown = self._shown()
+        length = step * max(2**17 // (len(shown) + len(self.group.row_lower)), _SAMPLE)
         for start in range(0, self._size, length):
             run = slice(start, min(start + length, self._size), step)
-            *_, violation, _, y = self._solve(run, shown)
-            y[:, violation > 0.0] = np.nan
-            yield run, shown, y
+            yield run, shown, self._solve(run, shown)[-1]
 
-    def _add_violated(self, x: Floats, step: int) -> bool:
+    def _shown(self) -> Ints:
+        moves = self._bounds[:, : len(self.group.cost)].any(axis=0)
+        return (moves | (self._upper_random >= 0)).nonzero()[0]
+
+    def _add_violated(self, x: Floats, solutions: Iterable[tuple[slice, Ints, Floats]]) -> bool:
         group, found = self.group, [_NO_COLUMNS]
         fixed = (group.technology @ x[self._columns] + self._offset)[:, None]
-        for run, shown, y in self.solutions(x, step):
+        for run, shown, y in solutions:
             every = np.zeros((len(group.cost), y.shape[1]))
             every[shown] = y
             inner = group.recourse @ every + group.random @ self._samples[run].T + fixed
             found.append(
                 worst_rows(self.map.apply(inner), group.row_lower, group.row_upper, self.rows)
             )
-        new = np.unique(np.concatenate(found))
+        new = np.concatenate(found)
         if len(new):
-            self._add_rows(new)
-            self._move(x)
+            self._add_rows(np.unique(new))
         return len(new) > 0
 
     def _add_rows(self, new: Ints) -> None:

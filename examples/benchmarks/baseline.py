@@ -145,9 +145,15 @@ def extensive_form(window: Window) -> highspy.Highs:
     return lp.load()
 
 
-def baseline(window: Window) -> tuple[float, float]:
-    """Seconds in HiGHS's run(), and the window's cost in $: infinite if it is infeasible."""
+def baseline(window: Window, sharp: bool = False) -> tuple[float, float]:
+    """Seconds in HiGHS's run(), and the window's cost in $: infinite if it is infeasible.
+
+    `sharp` tightens HiGHS's tolerances, for checking costs under strain. No timing uses it.
+    """
     highs = extensive_form(window)
+    if sharp:
+        highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
+        highs.setOptionValue("dual_feasibility_tolerance", 1e-10)
     started = time.perf_counter()
     highs.run()
     seconds = time.perf_counter() - started

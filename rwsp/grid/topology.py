@@ -48,7 +48,14 @@ class Topology:
                 identity = sparse.eye_array(buses, format="csr")
                 incidence = identity[start] - identity[end]
                 self._branch = (sparse.diags_array(susceptance) @ incidence)[:, self._angled]
-                self._factors = splu(sparse.csc_array(incidence[:, self._angled].T @ self._branch))
+                self._factors = splu(
+                    sparse.csc_array(incidence[:, self._angled].T @ self._branch),
+                    permc_spec="MMD_AT_PLUS_A",
+                    diag_pivot_thresh=0.01,
+                    relax=1,
+                    panel_size=1,
+                    options={"SymmetricMode": True},
+                )
         except (RuntimeError, np.linalg.LinAlgError):
             out = ", ".join(network.lines[i] for i in lines_out) or "no line"
             raise InputError(

@@ -14,6 +14,7 @@ from decomposition.ranks import Ranks
 from decomposition.types import Floats, Ints
 from rwsp.grid.topology import Topology, topology
 from rwsp.methods.interface import Context
+from rwsp.methods.warm import Memory, cold_start
 from rwsp.window.arrays import Layout, RowNumbers, first_stage
 from rwsp.window.data import Window
 from rwsp.window.injections import Injections
@@ -24,6 +25,7 @@ from rwsp.window.solution import Columns, NetworkDuals, Operation, Solution
 class Benders:
     def __init__(self, *, warm_start: bool = True) -> None:
         self._warm_start = warm_start
+        self._memory: Memory | None = None
 
     def prepare(self, window: Window, ranks: Ranks) -> None:
         columns = len(window.generators.owner) + window.scenarios.errors.shape[2]
@@ -34,8 +36,12 @@ class Benders:
         stage, rows = first_stage(window, at)
         groups = second_stage(window, at, context.ranks)
         problem = Problem(stage, [group.recourse for group in groups])
+        memory = self._memory
+        start = memory.start_for(window, at, rows, groups) if memory else cold_start(window, at)
         with context.progress.scaled(window.hours):
-            result = solve(problem, context.ranks, context.progress, context.gap)
+            result = solve(problem, context.ranks, context.progress, context.gap, start)
+        if self._warm_start:
+            self._memory = Memory.of(window, at, rows, groups, result)
         return _solution(window, at, rows, groups, result)
 
 
@@ -66,14 +72,15 @@ def _solution(
             for d in result.recourse_duals(g)
         ]
 
+    ramp_up, ramp_down, up_cap, down_cap = 0.0 - row_duals[rows.limits]
     return Solution(
         energy=x[at.floor] + x[at.down],
         reserve_up=x[at.up],
         reserve_down=x[at.down],
-        ramp_up_dual=0.0 - row_duals[rows.ramp_up],
-        ramp_down_dual=0.0 - row_duals[rows.ramp_down],
-        reserve_up_cap_dual=0.0 - row_duals[rows.reserve_up_cap],
-        reserve_down_cap_dual=0.0 - row_duals[rows.reserve_down_cap],
+        ramp_up_dual=ramp_up,
+        ramp_down_dual=ramp_down,
+        reserve_up_cap_dual=up_cap,
+        reserve_down_cap_dual=down_cap,
         operations=operations,
         duals=duals,
         requirement_dual=None if rows.requirement is None else row_duals[rows.requirement],

@@ -77,10 +77,7 @@ class _Rows:
 class RowNumbers:
     """The rows whose duals make prices; −1 where there is no row."""
 
-    ramp_up: Ints  # (W, G)
-    ramp_down: Ints  # (W, G)
-    reserve_up_cap: Ints  # (W, G)
-    reserve_down_cap: Ints  # (W, G)
+    limits: Ints  # (4, W, G) ramp up, ramp down, the cap on up reserve, the cap on down reserve
     requirement: Ints | None  # (2, W)
 
 
@@ -145,7 +142,7 @@ def first_stage(window: Window, at: Layout) -> tuple[FirstStage, RowNumbers]:
         rarely_binding=number >= always,
         implicit=_nominal_network(window, at),
     )  # fmt: skip
-    return stage, RowNumbers(ramp_up, ramp_down, up_cap, down_cap, requirement)
+    return stage, RowNumbers(np.array([ramp_up, ramp_down, up_cap, down_cap]), requirement)
 
 
 def _nominal_network(window: Window, at: Layout) -> list[ImplicitRows]:
