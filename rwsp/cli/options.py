@@ -22,6 +22,12 @@ Seed = Annotated[int | None, Option(metavar="K", min=0, help="The seed of the sa
 NMinus1 = Annotated[
     bool, Option("--n-minus-1", help="Add every single line and unit outage as a scenario.")
 ]
+Reduce = Annotated[
+    int | None, Option(metavar="N", help="Keep N scenarios a window, by fast forward selection.")
+]
+Interval = Annotated[
+    str | None, Option(metavar="T", help="The window's first interval: its label or its number.")
+]
 
 
 def open_case(source: str) -> "Case":

@@ -21,6 +21,7 @@ def run(
     scenarios: options.Scenarios = None,
     seed: options.Seed = None,
     n_minus_1: options.NMinus1 = False,
+    reduce: options.Reduce = None,
     gap: Annotated[
         float | None, Option(metavar="G", help="Stop each window at this relative gap.")
     ] = None,
@@ -60,7 +61,7 @@ def run(
         int | None, Option(metavar="N", help="ph: scenarios in each subproblem.")
     ] = None,
     warm_start: Annotated[
-        bool | None, Option("--warm-start/--cold-start", help="ph: start from the last window.")
+        bool | None, Option("--warm-start/--cold-start", help="benders, ph: start warm.")
     ] = None,
     spokes: Annotated[
         bool, Option("--spokes", help="ph: bounds from hub and spokes, on 3 or more ranks.")
@@ -84,7 +85,7 @@ def run(
 
         job = Job(
             adjusted(options.open_case(case), window, scenarios, seed, n_minus_1), method, world(),
-            intervals=intervals, gap=gap, time_limit=time_limit, strict=strict,
+            intervals=intervals, gap=gap, time_limit=time_limit, strict=strict, reduce=reduce,
             reserve_requirement=reserve_requirement, deviation_charge=deviation_charge,
             solver=solver, finish=finish, max_iterations=max_iterations, rho=rho,
             adaptive_rho=adaptive_rho, bundle_size=bundle_size, warm_start=warm_start,

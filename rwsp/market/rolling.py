@@ -20,6 +20,7 @@ from rwsp.market.realtime import RealTime, redispatch
 from rwsp.market.rules import Rules
 from rwsp.market.settlement import Settlement, settle
 from rwsp.methods.interface import Method
+from rwsp.scenarios.reduction import check_size, reduced_at
 from rwsp.window.build import window_at
 from rwsp.window.data import Window
 
@@ -50,13 +51,13 @@ def roll(
     """Collective: every rank gets the same steps. `last` is an interval to go on from."""
     start, award = (0, None) if last is None else (last[0] + 1, last[1])
     for t in range(start, interval_count(case, rules)):
-        window = _window(case, t, ranks, rules, award)
+        window, warnings = open_window(case, t, ranks, rules, award)
         try:
             cleared = clear_window(
                 window, method, ranks, gap=rules.gap, time_limit=rules.time_limit,
                 strict=rules.strict, callback=callback and partial(callback, case.intervals[t]),
             )  # fmt: skip
-            step = _bind(cleared, case, ranks, rules)
+            step = _bind(cleared, case, ranks, rules, warnings)
         except Exception as error:
             if on_failure is not None:
                 on_failure(window, error)
@@ -76,24 +77,34 @@ def interval_count(case: Case, rules: Rules) -> int:
         raise InputError(
             "--deviation-charge realised needs to know what happened. Add actual_demand.csv."
         )
+    if rules.reduce is not None:
+        for t in range(count):
+            check_size(case, t, rules.reduce)
     return count
 
 
-def _window(case: Case, t: int, ranks: Ranks, rules: Rules, before: Award | None) -> Window:
+def open_window(
+    case: Case, t: int, ranks: Ranks, rules: Rules, before: Award | None
+) -> tuple[Window, list[str]]:
+    """The window that follows the award `before`, and any warnings about it. Collective."""
     previous = None if before is None else before.band(case.generators)
-    window = window_at(case, t, ranks, previous, scenarios=not rules.deterministic)
+    window = window_at(
+        case, t, ranks, previous, scenarios=not (rules.deterministic or rules.reduce)
+    )
     if rules.reserve_requirement is not None:
         load = np.maximum(window.demand, 0.0).sum(axis=1)
-        return replace(window, reserve_requirement=rules.reserve_requirement * load)
-    # Whatever changes a window's scenarios before it is cleared belongs here.
-    return window
+        return replace(window, reserve_requirement=rules.reserve_requirement * load), []
+    if rules.reduce is not None:
+        scenarios, warnings = reduced_at(case, t, ranks, rules.reduce)
+        return replace(window, scenarios=scenarios), warnings
+    return window, []
 
 
-def _bind(cleared: Cleared, case: Case, ranks: Ranks, rules: Rules) -> Step:
+def _bind(cleared: Cleared, case: Case, ranks: Ranks, rules: Rules, warnings: list[str]) -> Step:
     window, award = cleared.window, Award.of(cleared)
     if rules.deterministic:  # the benchmark pays only the LMP and the reserve requirement's dual
         award = replace(award, ramp_price=np.zeros_like(award.ramp_price))
-    warnings = [cleared.warning] if cleared.warning else []
+    warnings += [cleared.warning] if cleared.warning else []
     actual = case.actual(window.start)
     real_time = None if actual is None else redispatch(window, award, actual)
     charges = None

@@ -19,6 +19,7 @@ class Rules:
     strict: bool = False
     reserve_requirement: float | None = None  # a share of load, in place of scenarios
     deviation_charge: str = "expected"
+    reduce: int | None = None  # keep at most so many scenarios in each window
 
     def __post_init__(self) -> None:
         self._require("intervals", Integral, lambda n: n >= 1, "a whole number, at least 1")
@@ -30,6 +31,9 @@ class Rules:
         self._require(
             "deviation_charge", str, {"expected", "realised"}.__contains__, "expected or realised"
         )
+        self._require("reduce", Integral, lambda n: n >= 1, "a whole number, at least 1")
+        if self.deterministic and self.reduce is not None:
+            raise InputError("--reduce needs scenarios, and --reserve-requirement uses none.")
         if self.deterministic and self.deviation_charge == "realised":
             raise InputError(
                 "--deviation-charge realised needs scenarios, and --reserve-requirement uses none."

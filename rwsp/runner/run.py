@@ -28,6 +28,7 @@ def run(
     scenarios: int | None = None,
     seed: int | None = None,
     n_minus_1: bool = False,
+    reduce: int | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     strict: bool = False,
@@ -50,7 +51,7 @@ def run(
     with together(comm) as ranks:
         job = Job(
             adjusted(case, window, scenarios, seed, n_minus_1), method, ranks,
-            intervals=intervals, gap=gap, time_limit=time_limit, strict=strict,
+            intervals=intervals, gap=gap, time_limit=time_limit, strict=strict, reduce=reduce,
             reserve_requirement=reserve_requirement, deviation_charge=deviation_charge,
             **method_options,
         )  # fmt: skip
