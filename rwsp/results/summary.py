@@ -69,12 +69,15 @@ def versions() -> dict[str, str]:
 def summarise(run: dict[str, Any], windows: pd.DataFrame, audit: pd.DataFrame) -> dict[str, Any]:
     """A realised total is null unless every interval has actuals."""
     sums = {name: float(windows[name].sum(skipna=False)) for name in _SUMMED}
+    method_gap = float(windows["method_gap"].max())
     lost = audit.groupby("pricing", sort=False)["lost_opportunity_cost"].sum()
     return {
         **run,
         "complete": len(audit) > 0,
         "intervals": len(windows),
         "status": {status: int(n) for status, n in windows["status"].value_counts().items()},
+        "iterations": int(windows["iterations"].sum()),
+        "method_gap": method_gap if math.isfinite(method_gap) else None,
         "totals": {
             "expected_cost": sums["bid_cost"] + sums["expected_readjustment"],
             **{name: None if math.isnan(total) else total for name, total in sums.items()},

@@ -12,6 +12,7 @@ from typing import Any
 from decomposition.launcher import launch
 from decomposition.progress import Iteration
 from rwsp.market.rolling import Step
+from rwsp.pricing.certificate import GAP_TOLERANCE
 
 _SILENCE = 10.0  # seconds that a log may go without a line while a window iterates
 
@@ -121,6 +122,12 @@ def closing_summary(summary: dict[str, Any]) -> str:
         "",
         *(f"  {label:<{left}}  {amount:>{right}}" for label, amount in shown.items()),
     ]
+    if (summary["method_gap"] or 0.0) > GAP_TOLERANCE:
+        lines.insert(
+            1,
+            f"{summary['options']['method']} itself stopped at a gap of at most "
+            f"{summary['method_gap']:.1e}, after {counted(summary['iterations'], 'iteration')}.",
+        )
     if "relaxed" in summary["status"]:
         lines += ["", "Relaxed windows have imbalance: see the column `warning` of windows.csv."]
     if "approximate" in summary["status"]:

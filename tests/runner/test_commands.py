@@ -31,6 +31,13 @@ def test_a_log_gets_a_line_for_each_window_and_a_summary(tmp_path):
     assert rwsp("run", "one_bus", "--out", tmp_path).exit_code == 2
 
 
+def test_the_gap_of_progressive_hedging_outlives_its_exact_finish(tmp_path):
+    shown = rwsp("run", "one_bus", "--method", "ph", "--gap", 0.05, "--out", tmp_path).stdout
+    windows = pd.read_csv(tmp_path / "windows.csv")
+    assert windows.gap.max() < 1e-7 < windows.method_gap.max() <= 0.05
+    assert f"ph itself stopped at a gap of at most {windows.method_gap.max():.1e}" in shown
+
+
 def test_a_terminal_gets_a_bar():
     screen, terminal = pty.openpty()
     subprocess.run(
