@@ -33,6 +33,7 @@ _COLUMNS = (
     "own_seconds", "lmp_error", "price_error", "message",
 )  # fmt: skip
 _STEPS = ("method", "iteration", "lower_bound", "upper_bound", "gap", "seconds")
+_SILENCE = 10.0  # seconds between lines while a method iterates
 _PRICES = ("lmp", "energy", "reserve_up", "reserve_down", "load", "renewable")
 
 Methods = str | Sequence[str | Method] | Mapping[str, str | Method]
@@ -124,12 +125,18 @@ def _try(
     # Factorisations are cached by network, so a copy keeps one method from helping the next.
     window = replace(exact.window, network=replace(exact.window.network))
     iterations: list[Iteration] = []
+
+    def note(it: Iteration) -> None:
+        if iterations and it.seconds // _SILENCE > iterations[-1].seconds // _SILENCE:
+            bench.say(f"  iteration {it.number}, {it.seconds:.0f} s: gap {it.gap:.1e}")
+        iterations.append(it)
+
     bench.say(f"Solving by {label}")
     started = time.perf_counter()
     try:
         cleared = clear_window(
             window, method, bench.ranks,
-            gap=rules.gap, time_limit=rules.time_limit, callback=iterations.append,
+            gap=rules.gap, time_limit=rules.time_limit, callback=note,
         )  # fmt: skip
     except (SolverError, InfeasibleWindowError) as error:
         status = "limit" if isinstance(error.__cause__, LimitError) else "failed"

@@ -38,7 +38,8 @@ def draw(iterations: pd.DataFrame, optimum: float, title: str) -> Figure:
     bounds.axhline(0.0, color="0.3", linewidth=0.8, zorder=0)
     bounds.set(xlabel="Iteration", ylabel="(bound − optimum) / optimum")
     bounds.set_title("Upper (solid) and lower (dashed) bounds", loc="left")
-    gaps.set(xlabel="Seconds", ylabel="Relative gap", yscale="log", ylim=(_FLOOR / 3, 3))
+    widest = max([1.0, *filter(np.isfinite, iterations["gap"])])
+    gaps.set(xlabel="Seconds", ylabel="Relative gap", yscale="log", ylim=(_FLOOR / 3, 3 * widest))
     gaps.set_title(f"Gap, with anything below {_FLOOR:g} drawn there", loc="left")
     for axes in (bounds, gaps):
         if any(np.isfinite(line.get_xydata()).all(axis=1).any() for line in gaps.lines):
