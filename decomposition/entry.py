@@ -64,6 +64,14 @@ def _benders(problem: Problem, ranks: Ranks, progress: Progress, options: dict) 
             scenarios=labels,
         )
 
+    for g, group in enumerate(problem.groups):
+        no_lower, no_upper = np.isinf(group.lower), np.isinf(group.upper)
+        loose = (no_lower & (no_upper | (group.cost > 0))) | (no_upper & (group.cost < 0))
+        if loose.any():
+            raise ValueError(
+                f"groups[{g}]: benders needs a finite bound on y[{loose.argmax()}], on the side "
+                "that its cost pulls it to. Give it one that cannot bind, or use another method."
+            )
     subproblems = sum(len(group.probability) for group in problem.groups)
     warmup.prepare(subproblems, max((len(group.cost) for group in problem.groups), default=0))
     mine = replace(problem, groups=[share(group) for group in problem.groups])

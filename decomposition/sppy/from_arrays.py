@@ -69,9 +69,9 @@ def _add_recourse(block: Any, group: Recourse, s: int, x: list) -> Any:
     y = list(block.y.values())
 
     block.rows = rows = pyo.ConstraintList()
-    for j in np.flatnonzero((below >= 0) & np.isfinite(group.lower)):
+    for j in np.flatnonzero((below >= 0) & np.isfinite(group.lower)).tolist():
         rows.add(y[j] + x[below[j]] >= float(group.lower[j]))
-    for j in np.flatnonzero((above >= 0) & np.isfinite(upper)):
+    for j in np.flatnonzero((above >= 0) & np.isfinite(upper)).tolist():
         rows.add(y[j] - x[above[j]] <= float(upper[j]))
     matrix = sparse.hstack([sparse.csr_array(group.recourse), sparse.csr_array(group.technology)])
     known = group.random @ sample + (0.0 if group.offset is None else group.offset)

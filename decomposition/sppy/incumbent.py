@@ -18,10 +18,9 @@ from scipy.sparse.csgraph import connected_components
 from decomposition.errors import InfeasibleError, SolveError
 from decomposition.ranks import Ranks
 from decomposition.sppy.program import Compiled, Program
-from decomposition.sppy.solvers import Optimum, Simplex, together
+from decomposition.sppy.solvers import FEASIBLE, Optimum, Simplex, together
 from decomposition.types import Floats
 
-_TOLERANCE = 1e-7  # on a second-stage row; the repair is a hundred times more exact
 _PIECES_PER_ROUND = 6
 
 
@@ -43,7 +42,7 @@ class Incumbent:
         ranks = self._ranks
         while True:
             x = ranks.on_root(lambda: self._nearest(target))
-            found = together(ranks, lambda x=x: [stage.solve(x) for stage in self._stages])
+            found = self._evaluate(x)
             failed = [stage for stage, one in zip(self._stages, found, strict=True) if one is None]
             if not ranks.any(bool(failed)):
                 break
@@ -61,6 +60,9 @@ class Incumbent:
         """Put the incumbent, both stages of it, into this rank's models."""
         for stage, values in zip(self._stages, self._best, strict=True):
             stage.part.load(values)
+
+    def _evaluate(self, x: Floats) -> list[Optimum | None]:
+        return together(self._ranks, lambda: [stage.solve(x) for stage in self._stages])
 
     def _require_worst(self, x: Floats, failed: list[_SecondStage]) -> None:
         mine = together(
@@ -97,7 +99,7 @@ class _SecondStage:
         self.first_stage = whole.part(np.flatnonzero(~later), np.arange(n))
         self._program = program = whole.part(self._rows, own)
         self._technology = whole.matrix[self._rows][:, :n]
-        self._optimal = Simplex(program, _TOLERANCE)
+        self._optimal = Simplex(program, FEASIBLE)  # the repair is more exact
         self._elastic = Simplex(_with_slacks(program, len(self._rows)))
         graph = sparse.block_array([[None, program.matrix], [program.matrix.T, None]])
         piece = connected_components(graph, directed=False)[1]
@@ -111,7 +113,8 @@ class _SecondStage:
         except InfeasibleError:
             return None
         values = np.concatenate([x, found.values])
-        return Optimum(self.part.program.cost @ values + self.part.offset, values, found.duals)
+        cost = float(self.part.program.cost @ values) + self.part.offset
+        return Optimum(cost, values, found.duals)
 
     def violations(self, x: Floats) -> dict[int, float]:
         """The least total violation of each infeasible piece that has not been taken."""

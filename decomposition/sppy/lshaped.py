@@ -10,16 +10,15 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from mpisppy.opt.lshaped import LShapedMethod
-from mpisppy.utils.sputils import is_persistent
-from pyomo.contrib.benders.benders_cuts import solver_dual_sign_convention
 
 from decomposition.errors import LimitError, SolveError
 from decomposition.progress import Progress, relative_gap
 from decomposition.ranks import Ranks
 from decomposition.sppy import communicator, quiet
+from decomposition.sppy.cut_solvers import CheckedSolver, CompiledSolver
 from decomposition.sppy.incumbent import Incumbent
 from decomposition.sppy.program import Compiled
-from decomposition.sppy.solvers import Simplex, raise_together, require_optimal, together
+from decomposition.sppy.solvers import Simplex, raise_together, together
 from decomposition.sppy.subproblems import Bundles, ScenarioModels, first_stage, mark_first_stage
 from decomposition.types import Floats
 
@@ -27,8 +26,6 @@ GAP = 1e-8
 MAX_ITERATIONS = 1000
 _CUT_TOLERANCE = 1e-7
 _SOLVER_ERROR = 1e-5  # the most that tolerances can explain of a relative gap
-_CHECKED = "decomposition_checked"
-solver_dual_sign_convention[_CHECKED] = -1  # as for every solver that the cut generator lists
 
 
 def solve_lshaped(
@@ -41,9 +38,9 @@ def solve_lshaped(
     max_iterations: int = MAX_ITERATIONS,
 ) -> Floats:
     """The best first stage, with one cut for each scenario and iteration. Collective."""
-    solver = solver or "highs"
     method, incumbent = _set_up(models, ranks, solver, max_iterations)
     method.mpicomm = watched = _WatchedCommunicator(method.mpicomm, ranks)
+    solver = solver or "HiGHS"
     gaps: list[float] = []
 
     def has_converged() -> bool:
@@ -75,7 +72,7 @@ def solve_lshaped(
 
 
 def _set_up(
-    models: ScenarioModels, ranks: Ranks, solver: str, max_iterations: int
+    models: ScenarioModels, ranks: Ranks, solver: str | None, max_iterations: int
 ) -> tuple[LShapedMethod, Incumbent]:
     bundles = Bundles(models, 1, at_least=ranks.size)
 
@@ -88,9 +85,9 @@ def _set_up(
         return model
 
     options = {
-        "root_solver": _CHECKED,
-        "root_solver_options": {"solver": solver},
-        "sp_solver": _CHECKED,
+        "root_solver": CheckedSolver.name,
+        "root_solver_options": {"solver": solver or "highs"},
+        "sp_solver": CheckedSolver.name if solver else CompiledSolver.name,
         "sp_solver_options": {"solver": solver},
         "valid_eta_lb": {},
         "max_iter": max_iterations,
@@ -114,29 +111,6 @@ def _least_recourse(part: Compiled) -> float:
     cost = part.program.cost.copy()
     cost[: part.leading] = 0.0
     return part.model._mpisppy_probability * Simplex(replace(part.program, cost=cost)).solve().cost
-
-
-@pyo.SolverFactory.register(_CHECKED, doc="Any solver, with its verdict checked")
-class _CheckedSolver:
-    """mpi-sppy takes solvers by name, knows only a few, and ignores the status of the root."""
-
-    name = _CHECKED
-
-    def __init__(self, **_: Any) -> None:
-        self.options: dict[str, str] = {}
-        self._plugin: Any = None
-
-    def solve(self, model: Any, tee: bool, load_solutions: bool = True) -> Any:
-        name = self.options["solver"]
-        self._plugin = self._plugin or pyo.SolverFactory(name)
-        if is_persistent(self._plugin):
-            self._plugin.set_instance(model)
-        results = self._plugin.solve(model, load_solutions=False)
-        require_optimal(results, name)
-        if load_solutions:  # only the root asks for this
-            model.solutions.load_from(results)
-            results.problem.lower_bound = pyo.value(model.obj)
-        return results
 
 
 class _WatchedCommunicator:

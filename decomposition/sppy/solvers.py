@@ -21,6 +21,8 @@ from decomposition.ranks import Ranks
 from decomposition.sppy.program import Program
 from decomposition.types import Floats
 
+FEASIBLE = 1e-7  # a row that is violated by less counts as met
+
 T = TypeVar("T")
 _Status = highspy.HighsModelStatus
 
@@ -40,7 +42,8 @@ class Simplex:
     """HiGHS on one program. Each solve starts from the basis of the one before."""
 
     def __init__(self, program: Program, tolerance: float = 1e-9) -> None:
-        self._highs = highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()
+        self._tolerance, highs = tolerance, self._highs
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("primal_feasibility_tolerance", tolerance)
         highs.setOptionValue("dual_feasibility_tolerance", tolerance)
@@ -66,6 +69,11 @@ class Simplex:
         highs = self._highs
         highs.setOptionValue("time_limit", highs.getRunTime() + seconds)  # its clock never resets
         highs.run()
+        if highs.getModelStatus() == _Status.kInfeasible and self._tolerance < FEASIBLE:
+            # Data that come from an earlier solve may miss a limit by rounding.
+            self._tolerance = FEASIBLE
+            highs.setOptionValue("primal_feasibility_tolerance", FEASIBLE)
+            highs.run()
         if highs.getModelStatus() not in (
             _Status.kOptimal,
             _Status.kInfeasible,

@@ -48,8 +48,8 @@ def read_solution(window: Window, solved: Solved, ranks: Ranks) -> Solution:
         for s, its_values, its_duals in part:
             if its_values:
                 values.setdefault(s, its_values)
-            for name, dual in its_duals.items():
-                duals[s][name] += dual
+            for name, copy in its_duals.items():
+                duals[s][name] += copy
 
     def batches() -> Iterator[tuple[int, Ints | None, list[int]]]:
         for t in range(window.length):

@@ -4,10 +4,9 @@ import json
 from functools import partial
 from unittest.mock import patch
 
-from pyomo.contrib.solver.solvers.highs import Highs
-
 from decomposition import SolveError, solve
 from decomposition.ranks import world
+from decomposition.sppy.cut_solvers import CompiledSolver
 from decomposition.sppy.solvers import Proximal, Simplex
 from examples.farmer import farmer
 from rwsp import SolverError
@@ -64,7 +63,7 @@ if __name__ == "__main__":
         failing(ranks, "spokes", 0, Proximal),
         failing(ranks, "spokes", 1, Simplex),
         failing(ranks, "spokes", 2, Simplex),
-        failing(ranks, "lshaped", 2, Highs),
+        failing(ranks, "lshaped", 2, CompiledSolver),
     ]
     found["limits"] = [outcome("four scenarios", m, ranks, time_limit=1e-9) for m in METHODS]
     found["farmer"] = [

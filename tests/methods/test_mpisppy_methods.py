@@ -175,8 +175,8 @@ def test_a_solver_by_name(method, solver):
 
 
 def test_cuts_from_wrong_duals_are_noticed(monkeypatch):
-    monkeypatch.setitem(benders_cuts.solver_dual_sign_convention, "decomposition_checked", -1e-2)
-    with pytest.raises(rwsp.SolverError, match="highs"):
+    monkeypatch.setitem(benders_cuts.solver_dual_sign_convention, "decomposition_compiled", -1e-2)
+    with pytest.raises(rwsp.SolverError, match="HiGHS"):
         rwsp.run("one_bus", "lshaped")
 
 
