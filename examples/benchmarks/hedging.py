@@ -9,6 +9,7 @@ and certified prices, on one rank and on two, with the baseline. CASE defaults t
 from __future__ import annotations
 
 import argparse
+import io
 import json
 import shutil
 import subprocess
@@ -29,7 +30,7 @@ def first_window(case: str, ranks):
 
 def time_iterations(case: str) -> dict[str, float]:
     """Seconds for each iteration, with the same subproblems and the same fixed ρ."""
-    from contextlib import suppress
+    from contextlib import redirect_stdout, suppress
     from dataclasses import replace
 
     from decomposition import LimitError
@@ -67,11 +68,12 @@ def time_iterations(case: str) -> dict[str, float]:
         "solver_name": "highs", "defaultPHrho": ours.rho, "PHIterLimit": settings.max_iterations,
         "convthresh": 1e-12, "verbose": False, "display_progress": False,
     }  # fmt: skip
-    with quiet():
+    with quiet(), redirect_stdout(io.StringIO()) as log:
         Stock(options, bundles.names, bundles.create).ph_main(finalize=False)
     return {
         "subproblems": len(bundles.names),
         "stock": pace(stock),
+        "failures": log.getvalue().count("Solve failed"),
         "alone": pace([step.seconds for step in alone.iterations]),
         "with_bounds": pace([step.seconds for step in with_bounds.iterations]),
     }
@@ -119,7 +121,7 @@ def measure(part: str, case: str, ranks: int = 1) -> dict[str, float]:
 def main(case: str) -> None:
     pace = measure("iterations", case)
     print(f"One iteration on {pace['subproblems']} subproblems of {case}")
-    print(f"  stock mpi-sppy with HiGHS  {pace['stock']:7.3f} s")
+    print(f"  stock mpi-sppy with HiGHS  {pace['stock']:7.3f} s  {pace['failures']} solves failed")
     for label, key in (("ph, the same work", "alone"), ("ph, with both bounds", "with_bounds")):
         print(f"  {label:26} {pace[key]:7.3f} s  {pace['stock'] / pace[key]:5.1f} times faster")
 

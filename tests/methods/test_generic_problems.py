@@ -71,6 +71,7 @@ def test_mistakes_are_named():
     for change, message in [
         ({"samples": np.ones(3)}, r"groups\[0\].samples must be an array of shape \(3, 1\)"),
         ({"probability": np.ones(3)}, "sum to at most 1"),
+        ({"upper": np.full(1, np.inf)}, r"a finite bound on y\[0\]"),
     ]:
         with pytest.raises(ValueError, match=message):
             solve(replace(problem, groups=[replace(problem.groups[0], **change)]))

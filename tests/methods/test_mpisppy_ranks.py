@@ -53,6 +53,7 @@ def test_generic_cylinders_loads_our_module():
     options = "--case one_bus --relaxed --solver-name highs --default-rho 1 --max-iterations 2000"
     spokes = "--lagrangian --xhatxbar --rel-gap 1e-3"
     module = "-m mpisppy.generic_cylinders --module-name rwsp.cylinders"
-    log = python(*f"{module} {options} {spokes}".split(), ranks=3).stdout
+    one_node = {"OMPI_MCA_osc": "sm"}  # with Open MPI's default, polling spokes starve the hub
+    log = python(*f"{module} {options} {spokes}".split(), ranks=3, env=one_node).stdout
     lower, upper = map(float, re.findall(r"([\d.]+) +([\d.]+) +[\d.]+%", log)[-1])
     assert 6061.25 * (1 - 1e-3) <= lower <= 6061.25 <= upper <= 6061.25 * (1 + 1e-3)
