@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz"},
     "no_cfunc_wrapper": True,
@@ -44,11 +44,10 @@ def compile_kernels() -> bool:
 
     while _waiting:
         function, is_entry = _waiting.pop()
+        options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": not is_entry}
         try:
-            kernel = numba.njit(cache=is_entry, no_cpython_wrapper=not is_entry, **_OPTIONS)(
-                function
-            )
+            kernel = numba.njit(cache=is_entry, **options)(function)
         except RuntimeError:
-            kernel = numba.njit(**_OPTIONS)(function)
+            kernel = numba.njit(**options)(function)
         function.__globals__[function.__name__] = kernel
     return True

@@ -94,6 +94,11 @@ class Problem:
     first_stage: FirstStage
     groups: Sequence[Recourse]
 
+    @property
+    def widest_group(self) -> int:
+        """The most first-stage columns that one group sees."""
+        return max((group.technology.shape[1] for group in self.groups), default=0)
+
 
 def links(values: Ints | None, count: int) -> Ints:
     """One of a group's link arrays, with its default filled in."""

@@ -74,6 +74,13 @@ def strained(seed):
     return twinned(window) if rng.random() < 0.3 else window
 
 
+def reference_cost(window):
+    try:
+        return baseline(window, sharp=True)[1]
+    except RuntimeError:  # HiGHS cannot always meet the sharp tolerances on these numbers
+        return baseline(window)[1]
+
+
 def outcomes(seed, method="benders"):
     """Each window's status. Raises if one is not certified or disagrees with the baseline."""
     window, solver, rng = strained(seed), make_method(method), np.random.default_rng([seed, 8])
@@ -84,7 +91,7 @@ def outcomes(seed, method="benders"):
             assert baseline(replace(window, relaxed=True))[1] == np.inf, "it was feasible"
             yield "refused as infeasible"
             return
-        cost, expected = cleared.certificate.cost, baseline(cleared.window, sharp=True)[1]
+        cost, expected = cleared.certificate.cost, reference_cost(cleared.window)
         assert abs(cost - expected) <= 1e-7 * abs(expected) + 1e-5, f"{cost} is not {expected}"
         assert not cleared.window.relaxed or baseline(window)[1] == np.inf, "it was feasible"
         yield cleared.status
@@ -103,7 +110,7 @@ def main(count, method="benders"):
     for seed in range(int(count)):
         try:
             tally.update(outcomes(seed, method))
-        except (RwspError, AssertionError) as error:
+        except (RwspError, AssertionError, RuntimeError) as error:
             tally["failed"] += 1
             print(f"seed {seed}: {type(error).__name__}: {error}", flush=True)
     print(f"{count} markets, by window:", dict(tally))

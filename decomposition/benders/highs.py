@@ -46,7 +46,7 @@ def run(highs: highspy.Highs) -> Status:
 
 
 def run_carefully(highs: highspy.Highs) -> Status:
-    """Go on from a failed quick solve with safer settings, then from scratch, until it is settled."""
+    """Go on from a failed quick solve with safer settings, and then from scratch."""
     highs.setOptionValue("simplex_iteration_limit", 100_000 + 200 * highs.getNumRow())
     for attempt, options in enumerate(({}, {"presolve": "on"}, {"solver": "ipm"})):
         if attempt:
@@ -63,7 +63,7 @@ def run_carefully(highs: highspy.Highs) -> Status:
 
 
 def _least_violation(highs: highspy.Highs) -> float:
-    """The dual simplex can blow up on its way to proving infeasibility. This LP is always feasible."""
+    """The dual simplex can blow up while proving infeasibility. This LP is always feasible."""
     elastic = highspy.Highs()
     _set(elastic, {"output_flag": False, "primal_feasibility_tolerance": PRIMAL})
     elastic.passModel(highs.getLp())

@@ -12,7 +12,8 @@ from decomposition.benders.highs import PRIMAL
 from decomposition.benders.pool import compress
 from decomposition.benders.rows import coefficients, first_rows, worst_rows
 from decomposition.benders.sifting import SiftedProgram
-from decomposition.problem import Problem
+from decomposition.benders.start import Start
+from decomposition.problem import Problem, links
 from decomposition.types import Bools, Floats, Ints
 
 
@@ -32,14 +33,9 @@ class Master:
     coefficient and its cuts well above the solver's tolerances, even at P = 1e-9.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        cells: Cells,
-        columns: Ints,
-        working: Bools,
-        hints: list[Ints | None],
-    ) -> None:
+    def __init__(self, problem: Problem, cells: Cells, start: Start) -> None:
+        columns, linked = _group_columns(problem)
+        working = ~linked if start.columns is None else start.columns
         stage = self._stage = problem.first_stage
         self._size, count, groups = len(stage.cost), len(cells.probability), len(problem.groups)
         self._live = cells.probability > 0.0
@@ -49,10 +45,10 @@ class Master:
         theta = self._size + np.concatenate([np.arange(count), np.zeros(groups, dtype=np.int64)])
         self._columns = np.column_stack([columns[np.r_[cells.group, :groups]], theta])
         self._cost = np.concatenate([stage.cost, self._root])
-        for group, start, stop in zip(problem.groups, cells.start, cells.start[1:], strict=False):
+        for group, first, stop in zip(problem.groups, cells.start, cells.start[1:], strict=False):
             if group.first_stage_cost is not None:
                 where = slice(self._size) if group.columns is None else group.columns
-                self._cost[where] += cells.probability[start:stop].sum() * group.first_stage_cost
+                self._cost[where] += cells.probability[first:stop].sum() * group.first_stage_cost
         self._tie_cost, self._slack = np.zeros_like(self._cost), np.zeros(len(stage.row_lower))
         free = np.full(count, np.inf)
         self.program = SiftedProgram(
@@ -69,11 +65,14 @@ class Master:
             (matrix.indptr, matrix.indices, matrix.data), stage.row_lower, stage.row_upper,
             now=stage.row_lower == stage.row_upper, eager=~rare,
         )  # fmt: skip
+        if start.rows is not None:
+            self.program.enter(rows=start.rows)
         self._implicit = [np.zeros((2, 0), dtype=np.int64) for _ in stage.implicit]  # row, number
-        for k, (family, hint) in enumerate(zip(stage.implicit, hints, strict=True)):
+        for k, family in enumerate(stage.implicit):
+            hint = start.implicit_rows.get(k)
             self._add_implicit(k, first_rows(family.row_lower, family.row_upper, hint))
         self._cuts = [np.zeros((3, 0), dtype=np.int64)]  # row number, pass, source
-        self._has_cuts = not count
+        self._passes, self._has_cuts = 0, not count
         self.feasible = self.optimal = False
 
     @property
@@ -119,8 +118,8 @@ class Master:
             if not fully or (self.feasible and self.program.optimal):
                 return
 
-    def add_cuts(self, cuts: Floats, at: Floats, number: int, everything: bool) -> int:
-        """Add those of pass `number` that the last solution violates, or else all of them."""
+    def add_cuts(self, cuts: Floats, at: Floats, everything: bool) -> int:
+        """Call after each pass. Adds the cuts that the last solution violates, or all of them."""
         count, value = len(self._root), cuts[:, -1] * self._scale
         excess = value - np.concatenate([self.program.x[self._size :], np.zeros(len(cuts) - count)])
         wanted = excess > 2 * PRIMAL
@@ -138,7 +137,8 @@ class Master:
             added = self.program.add_rows(
                 compress(rows, columns), np.full(len(source), -np.inf), upper
             )
-            self._cuts.append(np.array([added, np.full(len(source), number), source]))
+            self._cuts.append(np.array([added, np.full(len(source), self._passes), source]))
+        self._passes += 1
         return len(source)
 
     def weights(self) -> Weights:
@@ -177,3 +177,16 @@ class Master:
             family.row_upper[new] - level,
         )
         self._implicit[k] = np.hstack([self._implicit[k], [new, numbers]])
+
+
+def _group_columns(problem: Problem) -> tuple[Ints, Bools]:
+    """Each group's columns of x, padded with zeros; and the columns that move a recourse bound."""
+    size = len(problem.first_stage.cost)
+    columns = np.zeros((len(problem.groups), problem.widest_group), dtype=np.int64)
+    linked = np.zeros(size, dtype=bool)
+    for row, group in zip(columns, problem.groups, strict=True):
+        own = np.arange(size) if group.columns is None else group.columns
+        row[: len(own)] = own
+        for link in (links(group.lower_link, 0), links(group.upper_link, 0)):
+            linked[own[link[link >= 0]]] = True
+    return columns, linked

@@ -6,6 +6,8 @@ A column outside it rests at its lower bound.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from decomposition.benders.highs import DUAL, PRIMAL, Status, new_highs, run, run_carefully
@@ -13,14 +15,15 @@ from decomposition.benders.pool import Pool, Rows, transpose
 from decomposition.errors import InfeasibleError, SolveError
 from decomposition.types import Bools, Floats, Ints
 
-TUNE = {"enter": 40, "row_idle": 2, "col_idle": 3, "purge": 0.2}
+_ENTERING = 40  # columns admitted at a time, at the least
+_WORTH_PURGING = 0.2  # of the working rows or columns; deleting costs HiGHS a pass over the LP
 _INFEASIBLE = "no first-stage decision is feasible in every scenario"
 _NONE = np.zeros(0, dtype=np.int64)
 
 
 class SiftedProgram:
     def __init__(self, cost: Floats, lower: Floats, upper: Floats, working: Bools) -> None:
-        self._highs = new_highs()
+        self._highs: Any = new_highs()  # highspy's stubs lack some of its methods
         self._pool, self._cost = Pool(len(cost)), cost
         self._bounded = np.isfinite(lower)
         self._rest = np.where(self._bounded, lower, 0.0)  # HiGHS works in x − rest
@@ -28,13 +31,15 @@ class SiftedProgram:
         self._row_lower, self._row_upper, self._rest_level = np.zeros((3, 0))
         self._eager = np.zeros(0, dtype=bool)
         self._rows, self._columns = np.zeros((2, 0), dtype=np.int64)  # the working ones, in order
-        self._row_idle, self._column_idle = np.zeros(0), np.zeros(len(cost))
+        # Solves spent idle, and how many of those it takes to be dropped. The first columns stay.
+        self._row_idle, self._row_patience = np.zeros((2, 0))
+        self._column_idle, self._column_patience = np.zeros(len(cost)), np.where(working, np.inf, 3)
+        self._column_patience[0] = np.inf  # HiGHS needs one column
         self._place = np.full(len(cost), -1)
         self._new_rows: list[Ints] = []
-        self._new_columns = np.union1d(np.flatnonzero(working), [0])  # HiGHS needs one column
+        self._new_columns = np.flatnonzero(np.isinf(self._column_patience))
         self.x, self.reduced, self.duals = self._rest, cost, np.zeros(0)
         self.feasible = self.optimal = False  # for the whole LP
-        self.pivots = self.runs = 0
 
     @property
     def size(self) -> tuple[int, int]:
@@ -48,13 +53,15 @@ class SiftedProgram:
         now: Bools | bool = True,
         eager: Bools | bool = False,
     ) -> Ints:
-        """A row enters `now`, or once violated. An `eager` one also enters with any of its columns."""
+        """A row enters `now` or once violated, and an `eager` one also with any of its columns."""
         numbers = len(self._eager) + np.arange(len(lower))
         self._pool.append(rows)
         self._rest_level = np.concatenate([self._rest_level, self._pool.times(numbers, self._rest)])
         self._row_lower = np.concatenate([self._row_lower, lower - self._rest_level[numbers]])
         self._row_upper = np.concatenate([self._row_upper, upper - self._rest_level[numbers]])
-        self._eager = np.concatenate([self._eager, np.broadcast_to(eager, len(lower))])
+        eager = np.broadcast_to(eager, len(lower))
+        self._eager = np.concatenate([self._eager, eager])
+        self._row_patience = np.concatenate([self._row_patience, np.where(eager, np.inf, 2)])
         self._row_idle = np.concatenate([self._row_idle, np.zeros(len(lower))])
         self._new_rows.append(numbers[np.broadcast_to(now, len(lower))])
         return numbers
@@ -91,27 +98,26 @@ class SiftedProgram:
         every = np.arange(len(self._eager))
         level = self._pool.times(every, shifted)
         excess = np.maximum(level - self._row_upper, self._row_lower - level)
-        self._row_idle = np.where(excess < -1e-6, self._row_idle + 1, np.minimum(self._row_idle, 0))
+        self._row_idle = np.where(excess < -1e-6, self._row_idle + 1, 0)
         excess[self._rows] = 0.0
         self._new_rows = [np.flatnonzero(excess > PRIMAL)]
         self.feasible = not len(self._new_rows[0])
 
         idle = (self.reduced > 1e-6) & (shifted == 0.0) & self._bounded
-        self._column_idle = np.where(idle, self._column_idle + 1, np.minimum(self._column_idle, 0))
+        self._column_idle = np.where(idle, self._column_idle + 1, 0)
         outside = self._outside()
         better = outside[self.reduced[outside] < -DUAL]
         self.optimal = not len(better)
         self._new_columns = better[
-            np.argsort(self.reduced[better])[: max(TUNE["enter"], len(self._columns) // 8)]
+            np.argsort(self.reduced[better])[: max(_ENTERING, len(self._columns) // 8)]
         ]
 
     def _outside(self) -> Ints:
         return np.flatnonzero((self._place < 0) & self._bounded & (self._upper > 0.0))
 
     def _optimise(self) -> None:
-        wanted, careful = TUNE["enter"], False
+        wanted, careful = _ENTERING, False
         while (status := (run_carefully if careful else run)(self._highs)) != Status.kOptimal:
-            self.runs += 1
             outside = self._outside()
             if status == Status.kInfeasible and (gain := self._proof()) is not None:
                 # Admit the columns that would break the proof most cheaply.
@@ -131,8 +137,6 @@ class SiftedProgram:
                     "the master problem is unbounded: give the first stage finite bounds"
                 )
             self._admit()
-        self.runs += 1
-        self.pivots += self._highs.getInfoValue("simplex_iteration_count")[1]
 
     def _proof(self) -> Floats | None:
         """How fast each column would undo HiGHS's proof of infeasibility, if that proof holds."""
@@ -165,7 +169,6 @@ class SiftedProgram:
             )
             self._place[new] = len(self._columns) + np.arange(len(new))
             self._columns = np.concatenate([self._columns, new])
-            self._column_idle[new] = -self._column_idle[new]
             eager = np.flatnonzero(self._eager)
             self._new_rows.append(eager[np.diff(self._pool.part(eager, order)[0]) > 0])
         wanted = np.zeros(len(self._eager), dtype=bool)
@@ -187,14 +190,16 @@ class SiftedProgram:
         self._new_rows, self._new_columns = [], new[:0]
 
     def _purge(self) -> None:
-        """Drop what has long been idle. What comes back has to idle for longer next time."""
-        stale = (self._row_idle[self._rows] >= TUNE["row_idle"]) & ~self._eager[self._rows]
-        if stale.sum() > TUNE["purge"] * len(stale):
+        """Drop what has long been idle. Doubling its patience rules out cycling."""
+        stale = (self._row_idle >= self._row_patience)[self._rows]
+        if stale.sum() > _WORTH_PURGING * len(stale):
             self._highs.deleteRows(stale.sum(), np.flatnonzero(stale))
+            self._row_patience[self._rows[stale]] *= 2
             self._rows = self._rows[~stale]
-        stale = (self._column_idle[self._columns] >= TUNE["col_idle"]) & (self._columns > 0)
-        if stale.sum() > TUNE["purge"] * len(stale):
+        stale = (self._column_idle >= self._column_patience)[self._columns]
+        if stale.sum() > _WORTH_PURGING * len(stale):
             self._highs.deleteCols(stale.sum(), np.flatnonzero(stale))
+            self._column_patience[self._columns[stale]] *= 2
             self._place[self._columns] = -1
             self._columns = self._columns[~stale]
             self._place[self._columns] = np.arange(len(self._columns))

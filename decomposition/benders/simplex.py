@@ -40,9 +40,7 @@ class Graph(NamedTuple):
     reduced: Floats  # (B, Y + M) reduced costs; the rows' are the duals
     head: Ints  # (B, M) the basic variables
     inverse: Floats  # (B, M, M)
-    base: (
-        Floats  # (B, M + 1) the basic values, then the other variables' cost, when ξ plays no part
-    )
+    base: Floats  # (B, M + 1) with ξ left out: the basic values, then the other variables' cost
     moving: Ints  # (B, Y + 1) a count, then the columns that sit at a random bound
     tight: Ints  # (B, M + 1) a count, then the rows that sit at a bound
     edge: Ints  # (B, 2M) the next basis when a variable leaves at a bound; −1 unknown, −2 none
@@ -237,7 +235,7 @@ def _pivot(program: Program, graph: Graph, old: int, new: int, edge: int, row: F
 
 @inner
 def _find(known: Ints, state: Ints, new: int) -> int:
-    """The node that has this state. If none has, `new` is entered in the hash table as that node."""
+    """The node that has this state. If none has, `new` becomes that node."""
     first = second = 0  # two 31-bit hashes, so that nothing overflows when this runs uncompiled
     for value in state:
         first = (first * 48271 + int(value) + 1) % 2147483647

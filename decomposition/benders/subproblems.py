@@ -118,7 +118,7 @@ class Subproblems:
         return Pass(vertex, np.concatenate(duals), worst, violation, ray), solutions
 
     def feasibility_cut(self, out: Floats) -> None:
-        """Write the slope and value of the last pass's worst violation into the one row of `out`."""
+        """Write the slope and value of the last pass's worst violation into `out`'s one row."""
         last = self.passes[-1]
         reduced = np.concatenate([-last.ray @ self._matrix, last.ray])[None]
         value, cell = np.array([last.violation]), np.zeros(1, np.int64)

@@ -16,7 +16,7 @@ MORNING = [0.80, 0.86, 0.92, 0.95]  # of a pglib case's own demand
 
 
 def load(name: str) -> rwsp.Case:
-    """`isone8:200`, `case118_ieee:100:5` (pglib, scenarios, lines that may trip), `rts` or a folder."""
+    """`isone8:200`, `case118_ieee:100:5` (scenarios, then lines that trip), `rts` or a folder."""
     source, *numbers = name.split(":")
     if source == "isone8":
         return rwsp.load_case("isone8").resample(scenarios=int(numbers[0]))

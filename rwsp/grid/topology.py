@@ -48,6 +48,7 @@ class Topology:
                 identity = sparse.eye_array(buses, format="csr")
                 incidence = identity[start] - identity[end]
                 self._branch = (sparse.diags_array(susceptance) @ incidence)[:, self._angled]
+                # Symmetric pivoting and no supernodes suit a grid's very sparse factors.
                 self._factors = splu(
                     sparse.csc_array(incidence[:, self._angled].T @ self._branch),
                     permc_spec="MMD_AT_PLUS_A",

@@ -52,10 +52,10 @@ def _solution(
 
     def operations() -> Iterator[Operation]:
         for t, columns in enumerate(at.nominal):
-            yield _operation(at.injections, t, None, at.injections.nominal, x[columns, None])
+            yield operation_of(at.injections, t, None, at.injections.nominal, x[columns, None])
         for g, group in enumerate(groups):
             for run, columns, y in result.recourse(g):
-                yield _operation(at.injections, group.interval, group.members[run], columns, y)
+                yield operation_of(at.injections, group.interval, group.members[run], columns, y)
 
     @cache
     def duals() -> list[NetworkDuals]:
@@ -88,7 +88,7 @@ def _solution(
     )
 
 
-def _operation(
+def operation_of(
     kinds: Injections, t: int, members: Ints | None, columns: Ints, y: Floats
 ) -> Operation:
     """From y (len(columns), n), where `columns` ascends."""

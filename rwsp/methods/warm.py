@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decomposition.benders.solve import Result, Start
+from decomposition.benders.solve import Result
+from decomposition.benders.start import Start
 from decomposition.types import Bools, Floats, Ints
 from rwsp.grid.topology import topology
 from rwsp.window.arrays import Layout, RowNumbers
@@ -74,12 +75,12 @@ class Memory:
             points=[_all_in_reserve(window, at)],
             columns=columns,
             rows=limits[limits >= 0],
-            implicit_rows=[self.nominal_lines + islands] * window.length,
-            group_rows=[
-                np.concatenate([common, self.lines.get(group.outage.lines, _NONE)])
+            implicit_rows=dict.fromkeys(range(window.length), self.nominal_lines + islands),
+            group_rows={
+                g: np.concatenate([common, self.lines.get(group.outage.lines, _NONE)])
                 + group.grid.islands
-                for group in groups
-            ],
+                for g, group in enumerate(groups)
+            },
         )
 
 

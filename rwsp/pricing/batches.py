@@ -65,7 +65,7 @@ class DualBatch:
     @staticmethod
     def of(window: Window, duals: NetworkDuals) -> DualBatch:
         batch, rows = Batch.of(window, duals.interval, duals.scenarios), len(duals.nodal)
-        probability = np.bincount(duals.row, batch.probability, rows)
+        probability = np.bincount(duals.row, batch.probability, rows).astype(float)
         total = probability[duals.row]
         share = np.divide(batch.probability, total, out=np.ones_like(total), where=total > 0.0)
         if np.abs(np.bincount(duals.row, share, rows) - 1.0).max() > 1e-9:
@@ -78,7 +78,7 @@ class DualBatch:
 
     def by_scenario(self, values: Floats) -> tuple[Floats, Floats]:
         """Split the non-zero rows of `values` among their scenarios; also give those errors."""
-        chosen = np.flatnonzero(values.any(axis=1)[self.row])
+        chosen = np.flatnonzero(np.take(values.any(axis=1), self.row))
         return values[self.row[chosen]] * self.share[chosen, None], self.errors[chosen]
 
 

@@ -91,8 +91,8 @@ class PrimalCheck:
         note("a link's limit", transfer.max(axis=1) - links.max_transfer)
         note("a link's limit", links.min_transfer - transfer.min(axis=1))
 
-        injection = np.bincount(units.block_bus, energy, buses)[:, None]
-        injection = injection - sum_rows(demand, loads.bus, buses)
+        scheduled = np.bincount(units.block_bus, energy, buses)[:, None]
+        injection = scheduled - sum_rows(demand, loads.bus, buses)
         for values, bus in [
             (moved, units.block_bus[blocks]),
             (shed, loads.bus[shed_at]),

@@ -138,7 +138,7 @@ def first_stage(window: Window, at: Layout) -> tuple[FirstStage, RowNumbers]:
         cost, lower, upper,
         sparse.csr_array((value, (row, column)), shape=(rows.count, at.size)), row_lower, row_upper,
         tie_cost=by_column(*tie_costs(window)),
-        tie_slack=RAMP_HAIR * (number >= first_ramp),
+        tie_slack=np.where(number >= first_ramp, RAMP_HAIR, 0.0),
         rarely_binding=number >= always,
         implicit=_nominal_network(window, at),
     )  # fmt: skip
@@ -160,7 +160,7 @@ def _nominal_network(window: Window, at: Layout) -> list[ImplicitRows]:
     return [
         ImplicitRows(
             grid, technology, np.concatenate([at.scheduled[t], at.nominal[t]]),
-            -np.bincount(window.loads.bus, window.demand[t], buses), *bounds,
+            at.injections.forecast(t), *bounds,
         )
         for t in range(window.length)
     ]  # fmt: skip

@@ -39,6 +39,12 @@ class Injections:
             np.concatenate([sign, -sign[self.transfer]]),
         )
 
+    def forecast(self, t: int) -> Floats:
+        """(N,) what the forecast demand injects at each bus."""
+        window = self._window
+        demand = np.bincount(window.loads.bus, window.demand[t], len(window.network.buses))
+        return -demand.astype(float)
+
     def terms(self, t: int) -> tuple[Floats, Floats, Floats]:
         """Each column's cost and bounds in interval t, before reserves and errors move them."""
         window, units = self._window, self._window.generators

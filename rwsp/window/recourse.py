@@ -75,7 +75,7 @@ def _intact(window: Window, at: Layout) -> list[Recourse]:
     return [
         Recourse(
             *columns.terms(t), recourse, technology, random, nothing, nothing, nothing, nothing,
-            offset=-np.bincount(window.loads.bus, window.demand[t], buses),
+            offset=columns.forecast(t),
             columns=at.interval[t],
             stress=np.repeat([1.0, -1.0], [loads, plants]),
             lower_link=lower_link, upper_link=upper_link, upper_random=upper_random,

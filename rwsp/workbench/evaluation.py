@@ -14,7 +14,7 @@ from decomposition.problem import Recourse
 from decomposition.ranks import Ranks
 from decomposition.types import Bools, Floats, Ints
 from rwsp.case.components import Outage
-from rwsp.methods.benders import _operation
+from rwsp.methods.benders import operation_of
 from rwsp.pricing.certificate import PRIMAL_TOLERANCE
 from rwsp.scenarios.share import Scenarios
 from rwsp.window.arrays import Layout
@@ -82,7 +82,7 @@ def evaluate(window: Window, dispatch: Floats) -> Outcome:
 def operations(window: Window, dispatch: Floats) -> Iterator[Operation]:
     """The cheapest way to run the nominal case and each of this rank's scenarios."""
     for piece in _pieces(window, dispatch):
-        yield _operation(piece.kinds, piece.interval, piece.members, piece.columns, piece.y)
+        yield operation_of(piece.kinds, piece.interval, piece.members, piece.columns, piece.y)
 
 
 def _pieces(window: Window, dispatch: Floats) -> Iterator[_Piece]:

@@ -76,7 +76,7 @@ def test_a_deviation_charge_is_the_slope_in_the_size_of_the_errors(cleared):
 
 
 def test_a_generator_earns_what_its_products_save_the_rest_of_the_market(cleared):
-    """The paper's definition: fix the unit's binding quantities, and drop its own limits and bids."""
+    """As the paper defines it: fix the unit's quantities, and drop its own limits and bids."""
     window, solution, units = cleared.window, cleared.solution, cleared.window.generators
     quantities = np.array([solution.energy[0], solution.reserve_up[0], solution.reserve_down[0]])
     prices = [cleared.prices.energy, cleared.prices.reserve_up, cleared.prices.reserve_down]
