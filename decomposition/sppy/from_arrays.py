@@ -106,6 +106,8 @@ def _constrain(rows: Any, lower: Floats, matrix: Matrix, variables: list, upper:
         entries = slice(matrix.indptr[i], matrix.indptr[i + 1])
         if matrix.data[entries].any():
             body = _dot(matrix.data[entries], [variables[j] for j in matrix.indices[entries]])
-            rows.add((float(lower[i]), body, float(upper[i])))
+            # Pyomo's cut generator would take an infinite bound for a number.
+            low, high = (float(b) if np.isfinite(b) else None for b in (lower[i], upper[i]))
+            rows.add((low, body, high))
         elif lower[i] > 1e-9 or upper[i] < -1e-9:
             raise InfeasibleError("a constraint with no variable in it does not hold")
