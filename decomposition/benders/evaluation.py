@@ -14,6 +14,8 @@ from decomposition.problem import Problem
 from decomposition.ranks import Ranks
 from decomposition.types import Floats
 
+_FIRST_STEP = 30.0  # times the largest cost: how far one pivot may move a scenario's duals at first
+
 
 class Evaluator:
     def __init__(self, problem: Problem, ranks: Ranks, start: Start) -> None:
@@ -23,23 +25,31 @@ class Evaluator:
             Subproblems(group, self.cells.member[g], size, start.group_rows.get(g))
             for g, group in enumerate(problem.groups)
         ]
-        self._width = problem.widest_group
+        self._width, self.steep = problem.widest_group, False
+        for part in self.parts:
+            part.longest_step = _FIRST_STEP * float(np.abs(part.group.cost).max(initial=1.0))
+
+    def allow_steeper(self) -> None:
+        for part in self.parts:
+            part.longest_step *= _FIRST_STEP
 
     def evaluate(self, x: Floats, thorough: bool) -> tuple[Floats, bool]:
         """Collective. The cuts, which only the root gets, and whether every row was checked.
 
         There is a cut for each cell, then a feasibility cut for each group. Each is a slope on the
-        group's columns, then its value at x.
+        group's columns, then its value at x. While `steep` is set, some values are too low.
         """
         ranks, start, count = self._ranks, self.cells.start, len(self.cells.probability)
         cuts, checked = np.zeros((count + len(self.parts), self._width + 1)), True
         for g, part in enumerate(self.parts):
             checked &= part.evaluate(x, thorough, cuts[start[g] : start[g + 1]])
-        mine = np.array([*(part.passes[-1].violation for part in self.parts), not checked])
+        last = [part.passes[-1] for part in self.parts]
+        mine = np.array([*(p.violation for p in last), any(p.steep for p in last), not checked])
         worst = ranks.max(mine)
+        self.steep = bool(worst[-2])
         if np.isinf(worst).any():
             raise SolveError("the dual simplex cycled on a scenario")
-        if worst[:-1].any():
+        if worst[:-2].any():
             holder = ranks.max(np.where(mine == worst, ranks.rank, -1))
             for g, part in enumerate(self.parts):
                 if worst[g] and holder[g] == ranks.rank:

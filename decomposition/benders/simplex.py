@@ -5,6 +5,10 @@
 A dual pivot depends on the basis and the leaving variable, never on the scenario. So bases are
 kept as the nodes of a graph whose edges are pivots, and most scenarios are solved by walking
 edges that an earlier one has paid for. Each starts from its own last basis.
+
+Near the edge of feasibility, tiny shift factors lead to duals of 1e12, whose cuts would wreck the
+master. So a pivot may move the duals by at most `longest_step`. A scenario that needs more stops
+part of the way along, which still gives a valid cut.
 """
 
 from __future__ import annotations
@@ -18,6 +22,8 @@ from decomposition.types import Floats, Ints
 
 BASIC, AT_LOWER, AT_UPPER = 0, 1, 2
 FEASIBLE = 1e-7  # the largest violation of a bound that counts as none
+STEEP = -1.0  # in place of a violation, for a scenario that was stopped part of the way
+_UNKNOWN, _BLOCKED = -1, -2  # edges
 _PIVOT = 1e-9
 _DUAL = 1e-10
 _REFACTOR_EVERY = 20
@@ -31,6 +37,7 @@ class Program(NamedTuple):
     lower: Floats  # (Y + M,)
     upper: Floats  # (Y + M,)
     upper_random: Ints  # (Y + M,) where ≥ 0, the bound is max(0, upper + sample[upper_random])
+    longest_step: float
 
 
 class Graph(NamedTuple):
@@ -43,7 +50,7 @@ class Graph(NamedTuple):
     base: Floats  # (B, M + 1) with ξ left out: the basic values, then the other variables' cost
     moving: Ints  # (B, Y + 1) a count, then the columns that sit at a random bound
     tight: Ints  # (B, M + 1) a count, then the rows that sit at a bound
-    edge: Ints  # (B, 2M) the next basis when a variable leaves at a bound; −1 unknown, −2 none
+    edge: Ints  # (B, 2M) the next basis when a variable leaves at a bound
     age: Ints  # (B,) updates since the inverse was computed afresh
     vertex: Ints  # (B,) its place in the output, or −1
 
@@ -156,7 +163,7 @@ def _finish(program: Program, graph: Graph, node: int) -> None:
         for k in range(rows):
             total -= graph.inverse[node, i, k] * activity[k]
         graph.base[node, i] = total
-        graph.edge[node, 2 * i] = graph.edge[node, 2 * i + 1] = -1
+        graph.edge[node, 2 * i] = graph.edge[node, 2 * i + 1] = _UNKNOWN
     graph.base[node, rows], graph.vertex[node] = cost, -1
     graph.moving[node, 0], graph.tight[node, 0] = moving, tight
 
@@ -208,13 +215,38 @@ def _ratio_test(program: Program, graph: Graph, node: int, edge: int, row: Float
 
 
 @inner
+def _length(program: Program, row: Floats) -> float:
+    """How far a unit step along the pivot row moves the duals."""
+    length = 0.0
+    for j in range(program.matrix.shape[1], len(row)):
+        length = max(length, abs(row[j]))
+    return length
+
+
+@inner
+def _help_left(program: Program, state: Ints, row: Floats, sample: Floats) -> float:
+    """The most that all nonbasic variables together could do for the leaving one."""
+    total = 0.0
+    for j in range(len(row)):
+        pivot = row[j] if state[j] == AT_LOWER else -row[j]
+        if state[j] != BASIC and pivot > _PIVOT:
+            top = program.upper[j]
+            if program.upper_random[j] >= 0:
+                top = max(top + sample[program.upper_random[j]], 0.0)
+            total += pivot * (top - program.lower[j])
+    return total
+
+
+@inner
 def _pivot(program: Program, graph: Graph, old: int, new: int, edge: int, row: Floats) -> bool:
-    """Build in `new` the basis along `edge`. False if the edge is a ray."""
+    """Build in `new` the basis along `edge`. False if the edge is a ray, or too long."""
     entering = _ratio_test(program, graph, old, edge, row)
     if entering < 0:
         return False
     rows, place = program.matrix.shape[0], edge // 2
     step = graph.reduced[old, entering] / row[entering]
+    if step * _length(program, row) > program.longest_step:
+        return False
     for j in range(len(row)):
         graph.state[new, j] = graph.state[old, j]
         graph.reduced[new, j] = graph.reduced[old, j] - step * row[j]
@@ -261,10 +293,10 @@ def solve_all(
 
     Returns each scenario's vertex (S,); each vertex's state and reduced costs (V, Y + M); each
     scenario's value (S,) and violation (S,); the ray (M,) of the worst violation; and the columns
-    `shown` of each solution (len(shown), S). An infeasible scenario stops at a vertex whose value
-    is a lower bound, and shows NaN. A scenario that cycles has an infinite violation.
+    `shown` of each solution (len(shown), S). An infeasible or steep scenario stops at duals whose
+    value is a lower bound, and shows NaN. A scenario that cycles has an infinite violation.
     """
-    matrix, cost, lower, upper, upper_random = program
+    matrix, cost, lower, upper, upper_random, longest_step = program
     (rows, columns), count = matrix.shape, len(start)
     room = max(min(16 * count + 64, 2**20 // (rows * rows + 2 * columns + 8)), 4)
     graph = _new_graph(room, rows, columns)
@@ -281,15 +313,16 @@ def solve_all(
     for i in range(len(shown)):
         place[shown[i]] = i
     right, basic, row = np.zeros(columns + rows), np.empty(rows), np.empty(columns + rows)
+    trace, traced, is_ray = np.empty(columns + rows), -1, False  # the last blocked edge's row
     patience = 50 + 4 * (columns + rows)
 
     for s in range(count):
-        node, steps = first_node[start[s]], 0
+        node, steps, part_step = first_node[start[s]], 0, 0.0
         while True:
             if used >= room - 1:  # forget the graph, but go on from the same basis
                 known.fill(0)
                 first_node.fill(-1)
-                used = 0
+                used, traced = 0, -1
                 if node >= 0:
                     _start(program, graph, used, state[node])
                     node, used = 0, 1
@@ -326,29 +359,44 @@ def solve_all(
                     edge, worst, least = 2 * i + int(level > bound), excess, j  # late: Bland's rule
             if edge < 0:
                 break
-            if edges[node, edge] == -1:
+            if edges[node, edge] == _UNKNOWN:
                 moved = _pivot(program, graph, node, used, edge, row)
-                edges[node, edge] = _find(known, state[used], used) if moved else -2
+                edges[node, edge] = _find(known, state[used], used) if moved else _BLOCKED
                 used += edges[node, edge] == used
             steps += 1
-            if edges[node, edge] == -2 or steps > 10 * patience:
-                violation[s] = worst if edges[node, edge] == -2 else np.inf
+            if steps > 10 * patience:
+                violation[s] = np.inf
+                break
+            if edges[node, edge] == _BLOCKED:
+                if traced != node * 2 * rows + edge:
+                    traced = node * 2 * rows + edge
+                    is_ray = _ratio_test(program, graph, node, edge, trace) < 0
+                length, shortfall = _length(program, trace), worst
+                if not is_ray:
+                    part_step = longest_step / length
+                    total += part_step * worst
+                    shortfall -= _help_left(program, state[node], trace, samples[s])
+                scale = min(1e3 / length, 1.0)
+                violation[s] = shortfall * scale if is_ray or shortfall > FEASIBLE else STEEP
                 if violation[s] > worst_of_all:
                     worst_of_all = violation[s]
                     for k in range(rows):
-                        ray[k] = inverse[node, edge // 2, k] * (1.0 if edge % 2 else -1.0)
+                        ray[k] = -scale * trace[columns + k]
                 break
             node = edges[node, edge]
 
         if steps > 3:  # others from the same start are probably headed this way too
             first_node[start[s]] = node
-        if vertices[node] < 0:
-            for j in range(columns + rows):
-                states[found, j], duals[found, j] = state[node, j], reduced[node, j]
-            vertices[node] = found
-            found += 1
         vertex[s], value[s] = vertices[node], total
-        if violation[s] > 0.0:
+        if vertex[s] < 0 or part_step:
+            for j in range(columns + rows):
+                states[found, j] = state[node, j]
+                duals[found, j] = reduced[node, j] - (part_step * trace[j] if part_step else 0.0)
+            if not part_step:
+                vertices[node] = found
+            vertex[s] = found
+            found += 1
+        if violation[s] != 0.0:
             for i in range(len(shown)):
                 solution[i, s] = np.nan
         elif len(shown):

@@ -109,9 +109,12 @@ class _Loop:
             )
             self._lower, self._upper = max(self._lower, lower), min(self._upper, upper)
             self._progress.record(min(self._lower, self._upper), self._upper, **extra)
-            if closed and checked:
+            if closed and self.scenarios.steep:
+                self.scenarios.allow_steeper()
+            elif closed and checked:
                 return x, cost
-            thorough = thorough or closed
+            elif closed:
+                thorough = True
         raise SolveError(f"Benders did not converge in {_MAX_ITERATIONS} iterations")
 
     def duals(self, tie_slack: bool) -> Duals:
@@ -139,7 +142,9 @@ class _Loop:
         closed = (
             feasible and master.optimal and (not added or relative_gap(lower, cost) <= self._gap)
         )
+        if master.feasible and master.optimal and not (feasible or added):
+            raise SolveError("a scenario is infeasible by less than the master can resolve")
         rows, columns = master.program.size
-        upper = cost if feasible and checked else np.inf
+        upper = cost if feasible and checked and not self.scenarios.steep else np.inf
         extra = {"cuts": added, "master_rows": rows, "master_columns": columns}
         return cost, closed, lower + master.slack_value, upper + master.slack_value, extra

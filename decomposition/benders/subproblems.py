@@ -26,6 +26,7 @@ class Pass:
     worst: int  # the most infeasible scenario, or −1
     violation: float
     ray: Floats  # (m,) the proof of that infeasibility
+    steep: bool = False  # whether some scenario was stopped short of its optimum
 
 
 class Subproblems:
@@ -46,7 +47,7 @@ class Subproblems:
         self._upper_random = links(group.upper_random, count)
         side = np.where(np.isfinite(group.lower), simplex.AT_LOWER, simplex.AT_UPPER)
         self._states, self._vertex = side.astype(np.int8)[None], np.zeros(self._size, np.int32)
-        self.rows, self.complete = _NO_COLUMNS, True
+        self.rows, self.complete, self.longest_step = _NO_COLUMNS, True, np.inf
         self._last: tuple[Floats, Floats, bool] | None = (
             None  # a feasible pass's x, cuts and verdict
         )
@@ -85,7 +86,7 @@ class Subproblems:
                 break
         self.passes.append(last)
         checked = self.complete or small or thorough
-        self._last = None if last.violation else (seen, out.copy(), checked)
+        self._last = None if last.violation or last.steep else (seen, out.copy(), checked)
         return checked
 
     def _sweep(
@@ -96,7 +97,7 @@ class Subproblems:
         count, shown = len(self.group.cost), self._shown() if show else _NO_COLUMNS
         length = max(2**24 // (count + len(self.rows)), _SAMPLE)
         states, duals, solutions, found = [], [], [], 0
-        worst, violation, ray = -1, 0.0, _ONE
+        worst, violation, ray, steep = -1, 0.0, _ONE, False
         out[...] = 0.0
         for start in range(0, self._size, length):
             run = slice(start, start + length)
@@ -105,7 +106,7 @@ class Subproblems:
                 vertex, value, self._probability[run], self.cell[run], reduced, self._link,
                 self._technology, out,
             )  # fmt: skip
-            s = int(violations.argmax())
+            s, steep = int(violations.argmax()), steep or violations.min() == simplex.STEEP
             if violations[s] > violation:
                 worst, violation, ray = start + s, violations[s], its_ray
             self._vertex[run] = vertex + found
@@ -115,7 +116,7 @@ class Subproblems:
             solutions.append((run, shown, y))
         self._states = np.concatenate(states)
         vertex = self._vertex.astype(np.uint16 if found < 2**16 else np.int32)
-        return Pass(vertex, np.concatenate(duals), worst, violation, ray), solutions
+        return Pass(vertex, np.concatenate(duals), worst, violation, ray, steep), solutions
 
     def feasibility_cut(self, out: Floats) -> None:
         """Write the slope and value of the last pass's worst violation into `out`'s one row."""
@@ -166,7 +167,7 @@ class Subproblems:
         bounds = [group.row_lower[new] - level, group.row_upper[new] - level]
         self._fixed = np.ascontiguousarray(np.hstack([self._fixed, bounds]))
         self._bounds = np.empty_like(self._fixed)
-        self._program = simplex.Program(
+        self._arrays = (
             self._matrix,
             np.concatenate([group.cost, np.zeros(len(self.rows))]),
             self._bounds[0],
@@ -182,7 +183,8 @@ class Subproblems:
     def _solve(
         self, run: slice, shown: Ints = _NO_COLUMNS
     ) -> tuple[Ints, Ints, Floats, Floats, Floats, Floats, Floats]:
+        program = simplex.Program(*self._arrays, self.longest_step)
         shift, samples, vertex = (
             np.ascontiguousarray(a[run]) for a in (self._shift, self._samples, self._vertex)
         )
-        return simplex.solve_all(self._program, shift, samples, self._states, vertex, shown)
+        return simplex.solve_all(program, shift, samples, self._states, vertex, shown)
