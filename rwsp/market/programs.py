@@ -52,6 +52,9 @@ class Program:
         """The best x, or None. A second call starts from the first one's basis."""
         self.highs.changeColsCost(len(self._columns), self._columns, cost)
         self.highs.run()
+        if self.highs.getModelStatus() == highspy.HighsModelStatus.kUnknown:
+            self.highs.clearSolver()  # a hot start can stall on costs that are nearly all zero
+            self.highs.run()
         if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
         return np.array(self.highs.getSolution().col_value)
