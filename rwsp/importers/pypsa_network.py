@@ -80,7 +80,7 @@ def _open(path: Path) -> tuple[Any, pd.Index | None]:
         import pypsa
     except ImportError:
         raise InputError(
-            f"Reading {path} needs PyPSA. Install it with: pip install 'rwsp[pypsa]'"
+            f"Reading {path} needs PyPSA. Install it with: pip install pypsa"
         ) from None
     try:
         with pypsa.option_context("general.allow_network_requests", False):  # its update check

@@ -155,5 +155,5 @@ def test_refusals_name_the_cause(tmp_path, monkeypatch):
     with pytest.raises(rwsp.InputError, match="PyPSA cannot read"):
         convert(tmp_path / "broken.nc")
     monkeypatch.setitem(sys.modules, "pypsa", None)
-    with pytest.raises(rwsp.InputError, match=r"rwsp\[pypsa\]"):
+    with pytest.raises(rwsp.InputError, match="pip install pypsa"):
         convert(tmp_path / "broken.nc")
