@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from decomposition.checks import check_problem
+from decomposition.launcher import fail_together
 from decomposition.problem import Problem, Recourse
 from decomposition.progress import Iteration, Progress
 from decomposition.ranks import Ranks, world
@@ -36,15 +38,17 @@ def solve(
     """Minimise by "benders", "ef", "ph" or "lshaped", to a relative `gap`: 1e-3 for ph, else 1e-8.
 
     Every rank of `comm` (by default, of the job) passes the whole problem and gets the same result,
-    or the same `SolveError`. `callback` is given each iteration's bounds.
+    or the same `SolveError`. `callback` is given each iteration's bounds. An error that only some
+    ranks raise ends the job.
     """
     if method not in METHODS:
         raise ValueError(f"there is no method {method!r}; choose one of {', '.join(METHODS)}")
-    _check(problem)
+    check_problem(problem)
     ranks = world() if comm is None else Ranks(comm)
     progress = Progress(ranks, time_limit, callback)
     algorithm = {"benders": _benders, "ef": _ef, "ph": _ph, "lshaped": _lshaped}[method]
-    x, cost, bound = algorithm(problem, ranks, progress, {} if gap is None else {"gap": gap})
+    with fail_together(ranks):
+        x, cost, bound = algorithm(problem, ranks, progress, {} if gap is None else {"gap": gap})
     return Result(x, float(cost), float(bound), progress.iterations)
 
 
@@ -103,29 +107,3 @@ def _lshaped(problem: Problem, ranks: Ranks, progress: Progress, options: dict) 
 
     x = solve_lshaped(models_of(problem), ranks, progress, **options)
     return x, progress.iterations[-1].upper_bound, progress.iterations[-1].lower_bound
-
-
-def _check(problem: Problem) -> None:
-    """Refuse arrays whose shapes disagree, which NumPy might otherwise broadcast."""
-
-    def expect(place: str, holder: Any, **shapes: tuple[int, ...]) -> None:
-        for name, shape in shapes.items():
-            value = getattr(holder, name)
-            if value is not None and getattr(value, "shape", None) != shape:
-                raise ValueError(f"{place}.{name} must be an array of shape {shape}")
-
-    stage = problem.first_stage
-    x, rows = len(stage.cost), len(stage.row_lower)
-    expect("first_stage", stage, cost=(x,), lower=(x,), upper=(x,), matrix=(rows, x))
-    expect("first_stage", stage, row_lower=(rows,), row_upper=(rows,))
-    for g, group in enumerate(problem.groups):
-        y, (p, random), s = len(group.cost), np.shape(group.random), len(group.probability)
-        seen = x if group.columns is None else len(group.columns)
-        rows = p if group.rows is None else len(group.row_lower)
-        expect(
-            f"groups[{g}]", group, cost=(y,), lower=(y,), upper=(y,), recourse=(p, y),
-            technology=(p, seen), row_lower=(rows,), row_upper=(rows,), probability=(s,),
-            samples=(s, random), offset=(p,), first_stage_cost=(seen,), scenarios=(s,),
-        )  # fmt: skip
-        if not (group.probability >= 0).all() or group.probability.sum() > 1 + 1e-6:
-            raise ValueError(f"groups[{g}].probability must be at least 0 and sum to at most 1")

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import decomposition
 from decomposition import FirstStage, InfeasibleError, Problem, Recourse, solve
@@ -71,10 +72,18 @@ def test_mistakes_are_named():
     for change, message in [
         ({"samples": np.ones(3)}, r"groups\[0\].samples must be an array of shape \(3, 1\)"),
         ({"probability": np.ones(3)}, "sum to at most 1"),
+        ({"samples": np.array([[1], [np.nan], [3]])}, "samples holds nan"),
+        ({"recourse": sparse.csr_array([[np.inf]])}, "recourse holds inf"),
+        ({"row_upper": np.full(1, -np.inf)}, "row_upper holds -inf"),
+        ({"lower": np.ones(1)}, r"\.lower\[0\] is above upper"),
+        ({"row_lower": np.ones(1)}, r"row_lower\[0\] is above row_upper"),
+        ({"upper_random": np.zeros(1, int)}, "no upper_link"),
         ({"upper": np.full(1, np.inf)}, r"a finite bound on y\[0\]"),
     ]:
         with pytest.raises(ValueError, match=message):
             solve(replace(problem, groups=[replace(problem.groups[0], **change)]))
+    with pytest.raises(ValueError, match="lower bound of at least 0"):
+        solve(replace(problem, first_stage=replace(problem.first_stage, lower=-np.ones(1))))
 
 
 def test_every_public_name_loads():

@@ -1,0 +1,70 @@
+"""Refuse a problem that a solver would misread, and answer wrongly without complaint."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from decomposition.problem import FirstStage, Problem, Recourse, links
+
+
+def check_problem(problem: Problem) -> None:
+    """Raises a `ValueError` that names the field."""
+    stage = problem.first_stage
+    x, rows = len(stage.cost), len(stage.row_lower)
+    _check_arrays(
+        "first_stage", stage, cost=(x,), lower=(x,), upper=(x,), matrix=(rows, x),
+        row_lower=(rows,), row_upper=(rows,),
+    )  # fmt: skip
+    for g, group in enumerate(problem.groups):
+        place = f"groups[{g}]"
+        y, (p, random), s = len(group.cost), np.shape(group.random), len(group.probability)
+        seen = x if group.columns is None else len(group.columns)
+        rows = p if group.rows is None else len(group.row_lower)
+        _check_arrays(
+            place, group, cost=(y,), lower=(y,), upper=(y,), recourse=(p, y), random=(p, random),
+            technology=(p, seen), row_lower=(rows,), row_upper=(rows,), probability=(s,),
+            samples=(s, random), offset=(p,), first_stage_cost=(seen,), scenarios=(s,),
+            lower_link=(y,), upper_link=(y,), upper_random=(y,),
+        )  # fmt: skip
+        if (group.probability < 0).any() or group.probability.sum() > 1 + 1e-6:
+            raise ValueError(f"{place}.probability must be at least 0 and sum to at most 1")
+        _check_links(place, group, stage)
+
+
+def _check_arrays(place: str, holder: Any, **shapes: tuple[int, ...]) -> None:
+    """NumPy would broadcast a wrong shape, and the solvers drop a row that holds a NaN."""
+    for name, shape in shapes.items():
+        value = getattr(holder, name)
+        if value is None:
+            continue
+        if getattr(value, "shape", None) != shape:
+            raise ValueError(f"{place}.{name} must be an array of shape {shape}")
+        numbers = sparse.coo_array(value).data if sparse.issparse(value) else value
+        no_bound = {"lower": -np.inf, "upper": np.inf}.get(name.removeprefix("row_"), np.nan)
+        if (bad := ~np.isfinite(numbers) & (numbers != no_bound)).any():
+            raise ValueError(f"{place}.{name} holds {numbers[bad].flat[0]}; give a number")
+    # A bound that moves with ξ may start on the wrong side.
+    moves = links(getattr(holder, "upper_random", None), len(holder.cost)) >= 0
+    for kind, crossed in (
+        ("", (holder.lower > holder.upper) & ~moves),
+        ("row_", holder.row_lower > holder.row_upper),
+    ):
+        if crossed.any():
+            i = crossed.argmax()
+            raise ValueError(f"{place}.{kind}lower[{i}] is above {kind}upper[{i}]")
+
+
+def _check_links(place: str, group: Recourse, stage: FirstStage) -> None:
+    """Moving bounds must never cross, as the scenario LPs do not look for that."""
+    below, above, random = (
+        links(link, len(group.cost))
+        for link in (group.lower_link, group.upper_link, group.upper_random)
+    )
+    least = stage.lower if group.columns is None else stage.lower[group.columns]
+    if any((least[link[link >= 0]] < 0).any() for link in (below, above)):
+        raise ValueError(f"{place}: an x that moves a bound needs a lower bound of at least 0")
+    if ((random >= 0) & ((group.lower > 0) | (above >= 0))).any():
+        raise ValueError(f"{place}: a y with upper_random needs lower ≤ 0 and no upper_link")
