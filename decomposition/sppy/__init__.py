@@ -37,6 +37,19 @@ def quiet() -> Iterator[None]:
         mpisppy.tt_timer.ostream = stream
 
 
+@contextmanager
+def no_log_files() -> Iterator[None]:
+    """Some of mpi-sppy's modules overwrite a log in the working folder as they are imported."""
+    log = import_module("mpisppy.log")
+    set_up = log.setup_logger
+
+    def to_stderr(name: str, _file: str, **options: Any) -> None:
+        set_up(name, sys.stderr, **options)
+
+    with patch.object(log, "setup_logger", to_stderr):
+        yield
+
+
 def communicator(ranks: Ranks) -> Any:
     """`ranks` as mpi-sppy wants them. Given None, it would use every rank of the job."""
     if ranks.comm is not None:

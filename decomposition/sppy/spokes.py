@@ -11,18 +11,19 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from mpisppy.cylinders.hub import PHHub
-from mpisppy.cylinders.spoke import InnerBoundNonantSpoke, OuterBoundWSpoke
-from mpisppy.spin_the_wheel import WheelSpinner
-
 from decomposition.errors import SolveError
 from decomposition.progress import Iteration, Progress
 from decomposition.ranks import Ranks
-from decomposition.sppy import quiet
+from decomposition.sppy import no_log_files, quiet
 from decomposition.sppy.hedging import Hedged, Hedging, Settings
 from decomposition.sppy.incumbent import Incumbent
 from decomposition.sppy.solvers import raise_together
 from decomposition.sppy.subproblems import ScenarioModels, Solved
+
+with no_log_files():
+    from mpisppy.cylinders.hub import PHHub
+    from mpisppy.cylinders.spoke import InnerBoundNonantSpoke, OuterBoundWSpoke
+    from mpisppy.spin_the_wheel import WheelSpinner
 
 _PAUSE = 1e-3  # seconds that a spoke sleeps when the hub has nothing new
 

@@ -13,9 +13,14 @@ from tests.methods import on_ranks
 
 
 @pytest.fixture(scope="module")
-def outcomes():
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("ranks")
+
+
+@pytest.fixture(scope="module")
+def outcomes(folder):
     """Nothing else is printed, or this would not be JSON, and all ranks agree."""
-    ended = python(on_ranks.__file__, ranks=3)
+    ended = python(on_ranks.__file__, ranks=3, cwd=folder)
     first, *others = json.loads(ended.stdout)
     assert ended.stderr == ""
     for other in others:
@@ -49,11 +54,26 @@ def test_every_rank_gives_the_whole_farmers_problem(outcomes):
     assert outcomes["farmer"] == pytest.approx([-108390] * 4, rel=on_ranks.HEDGING_GAP)
 
 
-def test_generic_cylinders_loads_our_module():
+def test_nothing_is_left_in_the_working_folder(outcomes, folder):
+    assert list(folder.iterdir()) == []
+
+
+def test_an_error_in_one_ranks_callback_ends_the_job():
+    code = (
+        "import decomposition, examples.farmer as f; from mpi4py.MPI import COMM_WORLD as w;"
+        "decomposition.solve(f.farmer(), callback=lambda _: 1 / (w.rank - 1))"
+    )
+    ended = python("-c", code, ranks=2, check=False, timeout=60)
+    assert ended.returncode == 1
+    assert ended.stderr.count("ZeroDivisionError") == 1
+
+
+def test_generic_cylinders_loads_our_module(tmp_path):
     options = "--case one_bus --relaxed --solver-name highs --default-rho 1 --max-iterations 2000"
     spokes = "--lagrangian --xhatxbar --rel-gap 1e-3"
     module = "-m mpisppy.generic_cylinders --module-name rwsp.cylinders"
     one_node = {"OMPI_MCA_osc": "sm"}  # with Open MPI's default, polling spokes starve the hub
-    log = python(*f"{module} {options} {spokes}".split(), ranks=3, env=one_node).stdout
+    arguments = f"{module} {options} {spokes}".split()
+    log = python(*arguments, ranks=3, env=one_node, cwd=tmp_path).stdout
     lower, upper = map(float, re.findall(r"([\d.]+) +([\d.]+) +[\d.]+%", log)[-1])
     assert 6061.25 * (1 - 1e-3) <= lower <= 6061.25 <= upper <= 6061.25 * (1 + 1e-3)
