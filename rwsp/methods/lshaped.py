@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from decomposition.ranks import Ranks
 from decomposition.sppy.lshaped import GAP, MAX_ITERATIONS, solve_lshaped
 from rwsp.methods.interface import Context
 from rwsp.methods.options import Finish, checked_count, checked_solver
@@ -20,6 +21,9 @@ class LShaped:
         self.solver = checked_solver(solver)
         self.max_iterations = checked_count("--max-iterations", max_iterations)
         self.finish = Finish(finish, solver, choices=("ef", "benders"))
+
+    def prepare(self, window: Window, ranks: Ranks) -> None:
+        self.finish.prepare(window, ranks)
 
     def solve(self, window: Window, context: Context) -> Solution:
         solve_lshaped(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from numbers import Integral
 
 from decomposition.progress import Progress
+from decomposition.ranks import Ranks
 from decomposition.sppy.solvers import is_available
 from rwsp.errors import InputError
 from rwsp.methods.interface import Context, Method
@@ -37,6 +38,10 @@ class Finish:
         self.method: Method | None = None
         if name != "none":
             self.method = make_method(name, solver=solver if name == "ef" else None)
+
+    def prepare(self, window: Window, ranks: Ranks) -> None:
+        if prepare := getattr(self.method, "prepare", None):
+            prepare(window, ranks)
 
     def solve(self, window: Window, context: Context) -> Solution:
         """Its iterations go unrecorded, so that the results show the first method's own."""

@@ -50,6 +50,9 @@ class ProgressiveHedging:
         self.spokes, self.warm_start = spokes, warm_start
         self._last: tuple[Window, Start] | None = None
 
+    def prepare(self, window: Window, ranks: Ranks) -> None:
+        self.finish.prepare(window, ranks)
+
     def solve(self, window: Window, context: Context) -> Solution:
         ranks = context.ranks
         algorithm = _hub_and_spokes(ranks) if self.spokes else hedge

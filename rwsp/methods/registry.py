@@ -38,7 +38,11 @@ def make_method(method: str | Method, **options: Any) -> Method:
         )
     module, name = METHODS[method]
     build = getattr(import_module(module), name)
-    _refuse_unknown(method, options, accepted=list(inspect.signature(build).parameters))
+    parameters = inspect.signature(build).parameters
+    _refuse_unknown(method, options, accepted=list(parameters))
+    for option, value in options.items():
+        if "bool" in str(parameters[option].annotation) and value not in (True, False):
+            raise InputError(f"The option {option!r} must be true or false, not {value!r}.")
     return build(**options)
 
 
