@@ -5,6 +5,7 @@ from __future__ import annotations
 import tomllib
 from collections.abc import Iterable, Iterator
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -28,11 +29,17 @@ from rwsp.errors import InputError
 LARGE = 1 << 20  # bytes, from which a scenario table is read piece by piece
 _SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", *workbook.SUFFIXES)
 _SETTINGS = ("case", "settings", "case.toml")
+_RTS_FOLDERS = ("RTS_Data", "SourceData")
 _PARQUET_CELLS = 1 << 19  # in a piece
 
 
 def load_case(source: str | Path) -> Case:
     """Read a case folder, a workbook, or a bundled example. An `InputError` lists every problem."""
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            f"A {type(source).__name__} is not a case. Give a path or an example's name. Use "
+            "Case.from_tables for DataFrames, and import_case for a PyPSA network."
+        )
     problems = Problems()
     try:
         return _load(_resolve(source), str(source), problems)
@@ -45,12 +52,28 @@ def _files(folder: Path) -> list[Path]:
     return sorted(p for p in folder.iterdir() if p.is_file() and not p.name.startswith((".", "~")))
 
 
+def _foreign(path: Path) -> str | None:
+    """The format of data that must be imported first."""
+    if path.is_file():
+        return {".m": "MATPOWER", ".nc": "PyPSA"}.get(path.suffix.lower())
+    if (path / "case.toml").exists():
+        return None
+    if (path / "network.csv").exists():
+        return "PyPSA"
+    return "RTS-GMLC" if any((path / name).is_dir() for name in _RTS_FOLDERS) else None
+
+
 def _resolve(source: str | Path) -> Path:
     path = Path(source).expanduser()
     if path.name.lower() == "case.toml" and path.is_file():
         return path.parent
     if path.suffix.lower() in workbook.SUFFIXES and path.is_file():
         return path
+    if kind := _foreign(path):
+        raise InputError(
+            f"{source} is {kind} data, not yet a case. Convert it with `rwsp import SOURCE --out "
+            f"CASE`, or in Python with rwsp.import_case({str(source)!r})."
+        )
     files = _files(path) if path.is_dir() else []
     if any(keyword(file.stem) in SCHEMAS for file in files):
         return path

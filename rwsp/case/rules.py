@@ -61,9 +61,15 @@ class _Rules:
             self.report(table, "to_bus", loop, lambda i: "equals from_bus. Join two buses.")
         lines = self.contents.tables["lines"]
         message = "is zero or nearly so. Give the line a reactance, or merge its two buses."
-        self.report(
-            lines, "reactance", np.abs(lines.numbers("reactance")) < 1e-9, lambda i: message
-        )
+        reactance = lines.numbers("reactance")
+        self.report(lines, "reactance", np.abs(reactance) < 1e-9, lambda i: message)
+        if (reactance < 0).any() and not self.problems.errors:
+            from rwsp.case.reactances import cancelling_line  # few cases need SciPy's solvers
+
+            ends = lines.positions("from_bus"), lines.positions("to_bus")
+            line = cancelling_line(len(self.tables["buses"]), *ends, reactance)
+            message = "cancels the rest of its loop, so the flows are undetermined. Change it."
+            self.report(lines, "reactance", np.arange(len(lines)) == line, lambda i: message)
 
     def names(self) -> None:
         """A name that heads a column elsewhere must not be taken for another column."""

@@ -198,3 +198,41 @@ def test_a_fault_in_many_rows_is_counted():
 def test_faults_in_dataframes(changes, words):
     with pytest.raises(InputError, match=words):
         minimal(**changes)
+
+
+def triangle(last):
+    ends = [["a", "A", "B", 0.1], ["b", "B", "C", 0.2], ["c", "C", "A", last], ["d", "C", "D", -1]]
+    lines = table("line from_bus to_bus reactance", *ends).assign(limit_mw=50)
+    return minimal(buses=table("bus", *"ABCDE"), lines=lines)
+
+
+@pytest.mark.parametrize("last", [-0.3, -(0.1 + 0.2)])
+def test_a_reactance_that_cancels_its_loop_is_named(last):
+    with pytest.raises(InputError, match=r"1 problem:\n.*row 3, column reactance: cancels"):
+        triangle(last)
+
+
+@pytest.mark.parametrize("last", [-0.1, -0.2999, -0.5])
+def test_other_negative_reactances_are_accepted(last):
+    assert triangle(last).network.susceptance[2] == 100 / last
+
+
+@pytest.mark.parametrize(
+    ("file", "source", "kind"),
+    [
+        ("grid.m", "grid.m", "MATPOWER"),
+        ("grid.nc", "grid.nc", "PyPSA"),
+        ("network.csv", "", "PyPSA"),
+        ("RTS_Data/README.md", "", "RTS-GMLC"),
+    ],
+)
+def test_data_in_another_format_is_sent_to_the_importer(file, source, kind, tmp_path):
+    (tmp_path / file).parent.mkdir(exist_ok=True)
+    (tmp_path / file).touch()
+    with pytest.raises(InputError, match=f"is {kind} data.*rwsp import.*import_case"):
+        load_case(tmp_path / source)
+
+
+def test_an_object_that_is_no_path_is_refused():
+    with pytest.raises(InputError, match=r"DataFrame is not a case.*from_tables.*import_case"):
+        load_case(table("bus", ["B"]))
