@@ -122,7 +122,7 @@ class Case:
         """Write the case as a folder. One that already holds a case is refused."""
         from rwsp.case.save import save_case
 
-        save_case(self.settings, self.contents, Path(folder))
+        save_case(self.settings, self.contents, Path(folder).expanduser())
 
     def warnings(self) -> list[str]:
         """What is legal but probably wrong."""

@@ -12,6 +12,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -44,7 +45,7 @@ def parallel(command: Command) -> Command:
             if not world().is_root:  # under a launcher that `main` did not recognise
                 silence()
             with fail_together(world(), describe):
-                command(**arguments)
+                command(**_expanded(arguments))
 
     return wrapper
 
@@ -56,9 +57,14 @@ def serial(command: Command) -> Command:
     def wrapper(**arguments: Any) -> None:
         with reported():
             if launch().rank == 0:
-                command(**arguments)
+                command(**_expanded(arguments))
 
     return wrapper
+
+
+def _expanded(arguments: dict[str, Any]) -> dict[str, Any]:
+    """A shell leaves the ~ in `--out=~/results` alone."""
+    return {k: v.expanduser() if isinstance(v, Path) else v for k, v in arguments.items()}
 
 
 def silence() -> None:

@@ -22,10 +22,12 @@ def stuck_generator(window: Window) -> str | None:
         most, least = low + units.ramp_up[t], high - units.ramp_down[t]
         low, high = np.minimum(most, p_max[t]), np.maximum(least, p_min[t])
         for i in np.flatnonzero(high > low + _SLACK)[:1]:
+            too_high = least[i] > p_max[t, i]
+            held = f"above {least[i]:.6g}" if too_high else f"below {most[i]:.6g}"
             return (
                 f"{_when(t)}, generator {units.names[i]} must run between {p_min[t, i]:.6g} and "
-                f"{p_max[t, i]:.6g} MW, but its ramp limits keep it between {least[i]:.6g} and "
-                f"{most[i]:.6g} MW. Change its ramp limits, output limits or initial_mw."
+                f"{p_max[t, i]:.6g} MW, but its ramp limits keep it at or {held} MW. "
+                "Change its ramp limits, output limits or initial_mw."
             )
     return None
 

@@ -38,7 +38,7 @@ _RUN_CHARTS = (
 
 def write_report(folder: str | Path) -> Path:
     """Write `report.html` and `figures/` in a run's or a study's folder. Gives the page's path."""
-    folder, sections = Path(folder), []
+    folder, sections = Path(folder).expanduser(), []
     files: dict[str, bytes] = {}
     if holds_study(folder):
         study = load_study(folder)

@@ -20,7 +20,7 @@ _NO_AUDIT = b"pricing,generator,profit,lost_opportunity_cost\n"
 
 def load_results(folder: str | Path) -> Results:
     """Read a run's results. Of a run that stopped or is still going, the finished intervals."""
-    folder, journal = Path(folder), None
+    folder, journal = Path(folder).expanduser(), None
     run = read_summary(folder)
     if run is None:
         journal = Journal.open(folder) if folder.is_dir() else None

@@ -66,8 +66,8 @@ class Job:
         if resume and force:
             raise InputError("--resume keeps results and --force replaces them. Choose one.")
         if resume and out is None:
-            raise InputError("resume needs the folder to go on from. Give it as out.")
-        ranks = self._ranks
+            raise InputError("--resume needs the folder to go on from. Give it as --out.")
+        ranks, out = self._ranks, out and out.expanduser()
 
         def report(label: Any, iteration: Iteration) -> None:
             display.iteration(label, iteration)

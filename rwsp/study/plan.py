@@ -101,7 +101,7 @@ def _open(case: Any, source: str | Path | Mapping[str, Any]) -> Case:
         return case
     if not isinstance(case, str | Path):
         raise InputError(f"case is {case!r}, but must be a path or an example's name, in quotes.")
-    folder = Path() if isinstance(source, Mapping) else Path(source).parent
+    folder = Path() if isinstance(source, Mapping) else Path(source).expanduser().parent
     beside = folder / Path(case).expanduser()
     if case in EXAMPLES and not (beside / "case.toml").exists():
         return load_case(case)

@@ -170,7 +170,7 @@ def holds_study(folder: Path) -> bool:
 
 def load_study(folder: str | Path) -> Study:
     """Read a study's results. Of one that stopped or is still going, the finished runs."""
-    folder = Path(folder)
+    folder = Path(folder).expanduser()
     if not holds_study(folder):
         raise InputError(f"{folder} holds no study. Make one with rwsp study SPEC --out DIR.")
     path, tables = folder / SUMMARY, {}

@@ -47,7 +47,7 @@ def run_study(
         study = describe_study(plan, ranks.size)
         if any(other != study for other in ranks.allgather(study)):
             raise InputError("The ranks read different studies. Give every node the same files.")
-        keeper = _Keeper(plan, study, None if out is None else Path(out))
+        keeper = _Keeper(plan, study, None if out is None else Path(out).expanduser())
         ranks.on_root(lambda: keeper.open(held, resume, force, progress))
         share_runs(plan, keeper.waiting, ranks, keeper.keep)
         return ranks.on_root(keeper.finish)

@@ -71,7 +71,7 @@ def _values(source: str | Path | Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(source, Mapping):
         return dict(source)
     try:
-        return tomllib.loads(Path(source).read_text("utf-8-sig"))
+        return tomllib.loads(Path(source).expanduser().read_text("utf-8-sig"))
     except OSError as error:
         raise InputError(
             f"Cannot read {source}: {error.strerror}. "

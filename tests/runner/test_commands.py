@@ -8,9 +8,11 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+from rwsp import load_results, run
 from rwsp.cli import app
 from tests.days import toy
 from tests.launch import command, environment, python
+from tests.tables import minimal, table
 
 
 def rwsp(*arguments):
@@ -64,6 +66,27 @@ def test_an_infeasible_window_is_relaxed_with_a_warning_or_stops_a_strict_run(tm
     windows = pd.read_csv(out / "windows.csv")
     assert list(windows.status) == ["optimal", "relaxed", "optimal"]
     assert list(windows.imbalance_mw) == pytest.approx([0, 39.999, 0])
+
+
+@pytest.mark.parametrize(("initial", "held"), [(0, "at or below 10 MW"), (90, "at or above 80 MW")])
+def test_a_unit_that_cannot_ramp_into_its_limits_exits_3(initial, held, tmp_path):
+    columns = "generator bus p_min_mw p_max_mw energy_cost ramp_up_mw_per_h ramp_down_mw_per_h"
+    units = table(columns, ["G", "B", 40, 50, 20, 10, 10]).assign(initial_mw=initial)
+    minimal(generators=units).save(tmp_path)
+    ended = rwsp("run", tmp_path)
+    assert ended.exit_code == 3 and "generator G" in ended.stderr and held in ended.stderr
+
+
+def test_a_tilde_means_home_and_never_a_folder_of_that_name(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    minimal().save("~/saved")
+    assert rwsp("init", "~/made", "--example", "one_bus").exit_code == 0
+    assert rwsp("run", "~/made", "--out=~/first").exit_code == 0
+    run("~/saved", out="~/second")
+    assert len(load_results("~/second").windows) == 3
+    assert os.listdir(tmp_path) == ["home"]
+    assert sorted(os.listdir(tmp_path / "home")) == ["first", "made", "saved", "second"]
 
 
 def test_a_time_limit_exits_4_and_is_no_bug_to_report(tmp_path):
