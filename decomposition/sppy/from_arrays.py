@@ -78,7 +78,12 @@ def _add_recourse(block: Any, group: Recourse, s: int, x: list) -> Any:
     if group.rows is not None:
         mapping = _dense(group.rows, len(group.row_lower))
         matrix, known = mapping @ matrix, mapping @ known
-    _constrain(rows, group.row_lower - known, matrix, y + x, group.row_upper - known)
+    # The L-shaped method drops a scenario's rows on x alone, so they get a y that is held at zero.
+    entries = abs(sparse.csr_array(matrix))
+    on_x_alone = (entries[:, :count].sum(axis=1) == 0) & (entries.sum(axis=1) > 0)
+    block.zero = pyo.Var(bounds=(0, 0))
+    matrix = sparse.hstack([sparse.csr_array(matrix), sparse.csr_array(1.0 * on_x_alone[:, None])])
+    _constrain(rows, group.row_lower - known, matrix, [*y, *x, block.zero], group.row_upper - known)
 
     if group.first_stage_cost is None:
         return _dot(group.cost, y)

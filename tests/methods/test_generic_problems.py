@@ -55,6 +55,17 @@ def test_an_infeasible_problem(method):
         solve(replace(problem, groups=[every_demand_met]), method)
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_a_scenarios_row_may_hold_the_first_stage_alone(method):
+    """Order no more than any demand. The least is not in the first scenario."""
+    problem = newsvendor()
+    sales = problem.groups[0]
+    cautious = replace(
+        sales, recourse=np.zeros((1, 1)), technology=np.ones((1, 1)), samples=sales.samples[::-1]
+    )
+    assert solve(replace(problem, groups=[cautious]), method).x == pytest.approx([10], 1e-3)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_every_part_of_the_array_form_reaches_pyomo(seed):
     """The market's arrays use them all: row maps, moving bounds and costs that vary by scenario."""
