@@ -15,10 +15,11 @@ from decomposition.errors import LimitError, SolveError
 from decomposition.progress import Progress, relative_gap
 from decomposition.ranks import Ranks
 from decomposition.sppy import communicator, quiet
+from decomposition.sppy.failures import together
 from decomposition.sppy.incumbent import Incumbent
 from decomposition.sppy.lagrangian import Lagrangian
 from decomposition.sppy.program import Compiled
-from decomposition.sppy.solvers import Proximal, takes_quadratic_costs, together
+from decomposition.sppy.solvers import Proximal, takes_quadratic_costs
 from decomposition.sppy.subproblems import Bundles, ScenarioModels, Solved, first_stage
 from decomposition.types import Floats
 

@@ -17,8 +17,9 @@ from scipy.sparse.csgraph import connected_components
 
 from decomposition.errors import InfeasibleError, SolveError
 from decomposition.ranks import Ranks
+from decomposition.sppy.failures import together
 from decomposition.sppy.program import Compiled, Program
-from decomposition.sppy.solvers import FEASIBLE, Optimum, Simplex, together
+from decomposition.sppy.solvers import FEASIBLE, Optimum, Simplex
 from decomposition.types import Floats
 
 _PIECES_PER_ROUND = 6

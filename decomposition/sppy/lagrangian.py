@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from decomposition.ranks import Ranks
+from decomposition.sppy.failures import together
 from decomposition.sppy.program import Compiled
-from decomposition.sppy.solvers import Optimum, Simplex, UnboundedError, together
+from decomposition.sppy.solvers import Optimum, Simplex, UnboundedError
 from decomposition.types import Floats
 
 

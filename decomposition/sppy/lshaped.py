@@ -16,9 +16,10 @@ from decomposition.progress import Progress, relative_gap
 from decomposition.ranks import Ranks
 from decomposition.sppy import communicator, quiet
 from decomposition.sppy.cut_solvers import CheckedSolver, CompiledSolver
+from decomposition.sppy.failures import raise_together, together
 from decomposition.sppy.incumbent import Incumbent
 from decomposition.sppy.program import Compiled
-from decomposition.sppy.solvers import Simplex, raise_together, together
+from decomposition.sppy.solvers import Simplex
 from decomposition.sppy.subproblems import Bundles, ScenarioModels, first_stage, mark_first_stage
 from decomposition.types import Floats
 

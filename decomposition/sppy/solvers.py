@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import highspy
 import numpy as np
@@ -17,13 +16,11 @@ from pyomo.common.log import LoggingIntercept
 from scipy import sparse
 
 from decomposition.errors import InfeasibleError, LimitError, SolveError
-from decomposition.ranks import Ranks
 from decomposition.sppy.program import Program
 from decomposition.types import Floats
 
 FEASIBLE = 1e-7  # a row that is violated by less counts as met
 
-T = TypeVar("T")
 _Status = highspy.HighsModelStatus
 
 
@@ -136,22 +133,6 @@ class Proximal:
         if status != piqp.PIQP_SOLVED:
             raise SolveError(f"PIQP ended a proximal subproblem with the status {status.name}")
         return np.array(self._piqp.result.x[:count])
-
-
-def together(ranks: Ranks, work: Callable[[], T]) -> T:
-    """Run `work` on each rank. If a solve fails on any, all raise that error. Collective."""
-    try:
-        result, failure = work(), None
-    except SolveError as error:
-        failure = error
-    raise_together(ranks, failure)
-    return result
-
-
-def raise_together(ranks: Ranks, failure: SolveError | None) -> None:
-    """Raise the lowest failed rank's error on every rank. Collective."""
-    if ranks.any(failure is not None):
-        raise next(error for error in ranks.allgather(failure) if error is not None)
 
 
 def takes_quadratic_costs(solver: str) -> bool:

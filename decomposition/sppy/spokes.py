@@ -15,9 +15,9 @@ from decomposition.errors import SolveError
 from decomposition.progress import Iteration, Progress
 from decomposition.ranks import Ranks
 from decomposition.sppy import no_log_files, quiet
+from decomposition.sppy.failures import raise_together
 from decomposition.sppy.hedging import Hedged, Hedging, Settings
 from decomposition.sppy.incumbent import Incumbent
-from decomposition.sppy.solvers import raise_together
 from decomposition.sppy.subproblems import ScenarioModels, Solved
 
 with no_log_files():
