@@ -10,9 +10,10 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from decomposition.errors import SolveError
 from decomposition.ranks import Ranks
 from rwsp.case import Case
-from rwsp.errors import InputError
+from rwsp.errors import InputError, SolverError
 from rwsp.market.rolling import open_window, roll
 from rwsp.market.rules import Rules
 from rwsp.methods.registry import make_method
@@ -61,7 +62,10 @@ class Bench:
 @contextmanager
 def open_bench(comm: Any, progress: bool) -> Iterator[Bench]:
     with together(comm) as ranks, threadpool_limits(1, user_api="blas"):
-        yield Bench(ranks, progress)
+        try:
+            yield Bench(ranks, progress)
+        except SolveError as error:  # from work outside any window's solve
+            raise SolverError(str(error)) from error
 
 
 def position(case: Case, interval: Any) -> int:

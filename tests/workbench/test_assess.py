@@ -1,4 +1,5 @@
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pyomo.environ as pyo
@@ -6,7 +7,7 @@ import pytest
 from scipy import stats
 
 import rwsp
-from decomposition.errors import InfeasibleError
+from decomposition.errors import InfeasibleError, SolveError
 from decomposition.ranks import Ranks
 from decomposition.sppy.program import Compiled
 from decomposition.sppy.solvers import Simplex
@@ -159,3 +160,9 @@ def test_a_fixed_dispatch_costs_what_the_pyomo_model_says(seed):
 def test_bad_options(case, options, message):
     with pytest.raises(rwsp.InputError, match=message):
         rwsp.assess(case, **options)
+
+
+def test_a_failure_outside_a_window_is_a_solver_error_too(monkeypatch):
+    monkeypatch.setattr("rwsp.workbench.assessment.evaluate", Mock(side_effect=SolveError("stuck")))
+    with pytest.raises(rwsp.SolverError, match="stuck"):
+        rwsp.assess("one_bus")
