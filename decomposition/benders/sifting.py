@@ -88,16 +88,14 @@ class SiftedProgram:
         """Solve the working part, and note what should join it next time."""
         self._purge()
         self._admit()
-        self._optimise()
-        solution = self._highs.getSolution()
-        shifted, self.duals = np.zeros(len(self._cost)), np.zeros(len(self._eager))
-        shifted[self._columns], self.duals[self._rows] = solution.col_value, solution.row_dual
+        shifted, excess = self._optimum()
+        if excess[self._rows].max(initial=0.0) > 3 * PRIMAL:
+            # HiGHS trusts its updated factors, which drift. Setting the basis renews them.
+            self._highs.setBasis(self._highs.getBasis())
+            shifted, excess = self._optimum()
         self.x = shifted + self._rest
         self.reduced = self._cost - self._pool.weighted_sum(self._rows, self.duals[self._rows])
 
-        every = np.arange(len(self._eager))
-        level = self._pool.times(every, shifted)
-        excess = np.maximum(level - self._row_upper, self._row_lower - level)
         self._row_idle = np.where(excess < -1e-6, self._row_idle + 1, 0)
         excess[self._rows] = 0.0
         self._new_rows = [np.flatnonzero(excess > PRIMAL)]
@@ -111,6 +109,15 @@ class SiftedProgram:
         self._new_columns = better[
             np.argsort(self.reduced[better])[: max(_ENTERING, len(self._columns) // 8)]
         ]
+
+    def _optimum(self) -> tuple[Floats, Floats]:
+        """Sets the duals. Gives x − rest, and how far each row is beyond its bounds."""
+        self._optimise()
+        solution = self._highs.getSolution()
+        shifted, self.duals = np.zeros(len(self._cost)), np.zeros(len(self._eager))
+        shifted[self._columns], self.duals[self._rows] = solution.col_value, solution.row_dual
+        level = self._pool.times(np.arange(len(self._eager)), shifted)
+        return shifted, np.maximum(level - self._row_upper, self._row_lower - level)
 
     def _outside(self) -> Ints:
         return np.flatnonzero((self._place < 0) & self._bounded & (self._upper > 0.0))

@@ -10,7 +10,7 @@ import numpy as np
 from decomposition.types import Floats, Ints
 from rwsp.case.components import Generators
 from rwsp.market.award import Award
-from rwsp.market.programs import Program, matrix_of
+from rwsp.market.programs import Program, sparse_matrix
 
 _COLUMNS_PER_PROGRAM = 1500  # generators are independent, and this many solve fastest together
 
@@ -70,7 +70,7 @@ def _self_schedule(
     low, up, down = columns
     by_generator = low.size + np.arange(4 * length * count).reshape(4, length, count)
     cap_up, cap_down, ramp_up, ramp_down = by_generator[..., owner]
-    matrix = matrix_of(
+    matrix = sparse_matrix(
         [
             (low, columns, 1),  # the capacity rows come first, numbered like `low`
             (cap_up, up, 1),

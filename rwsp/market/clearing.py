@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -64,6 +65,13 @@ def clear_window(
     bound, fault = certificate.bound, certificate.fault()
     if solution.approximate_bound is not None and certificate.feasible:
         status, bound = "approximate", solution.approximate_bound
+        if not bound <= certificate.cost + 1e-6 * max(abs(certificate.cost), 1.0):
+            raise SolverError(
+                f"{place}: the method's lower bound, ${bound:.10g}, is above the cost of its own "
+                f"dispatch, ${certificate.cost:.10g}"
+            )
+        if not math.isfinite(certificate.bound):
+            raise SolverError(f"{place}: the method's duals are not all finite")
     elif fault is None:
         status = "relaxed" if window.relaxed else "optimal"
     elif gap is not None and certificate.fault(gap) is None:

@@ -22,6 +22,12 @@ def stuck_generator(window: Window) -> str | None:
         most, least = low + units.ramp_up[t], high - units.ramp_down[t]
         low, high = np.minimum(most, p_max[t]), np.maximum(least, p_min[t])
         for i in np.flatnonzero(high > low + _SLACK)[:1]:
+            if least[i] > most[i] + _SLACK:
+                return (
+                    f"generator {units.names[i]} holds more reserve in the interval before than "
+                    "its two ramp limits can close. Give it initial_mw, cap its reserves or use "
+                    "a longer window."
+                )
             too_high = least[i] > p_max[t, i]
             held = f"above {least[i]:.6g}" if too_high else f"below {most[i]:.6g}"
             return (

@@ -13,7 +13,7 @@ from rwsp.errors import SolverError
 Entries = tuple[ArrayLike, ArrayLike, ArrayLike]  # rows, columns and values; they broadcast
 
 
-def matrix_of(entries: list[Entries], shape: tuple[int, int]) -> sparse.csc_array:
+def sparse_matrix(entries: list[Entries], shape: tuple[int, int]) -> sparse.csc_array:
     parts = [[array.ravel() for array in np.broadcast_arrays(*entry)] for entry in entries]
     rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
     return sparse.csc_array((values.astype(float), (rows.astype(int), columns)), shape)

@@ -14,7 +14,7 @@ from rwsp.errors import InfeasibleWindowError, SolverError
 from rwsp.grid.topology import topology
 from rwsp.market.award import Award
 from rwsp.market.infeasibility import explain_infeasible
-from rwsp.market.programs import Program, matrix_of
+from rwsp.market.programs import Program, sparse_matrix
 from rwsp.window.data import Window
 
 _ROUND_OFF = 1e-7  # MW
@@ -98,7 +98,7 @@ def _moves(window: Window) -> tuple[sparse.csc_array, dict[str, Ints]]:
     at = {kind: np.arange(*ends) for kind, ends in zip(kinds, pairwise(edges), strict=True)}
     entries = [(bus, at[kind], sign) for kind, (bus, sign) in kinds.items()]
     sending = (window.links.from_bus, at["transfer"], -1)
-    return matrix_of([*entries, sending], (len(buses), edges[-1])), at
+    return sparse_matrix([*entries, sending], (len(buses), edges[-1])), at
 
 
 class _GridProgram(Program):

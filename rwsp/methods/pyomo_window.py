@@ -12,6 +12,7 @@ import numpy as np
 from decomposition.ranks import Ranks
 from decomposition.sppy.subproblems import Solved
 from decomposition.types import Floats, Ints
+from rwsp.scenarios.share import Scenarios
 from rwsp.window.data import Window
 from rwsp.window.solution import Columns, NetworkDuals, Operation, Solution
 
@@ -23,19 +24,7 @@ def with_all_scenarios(window: Window, ranks: Ranks) -> Window:
     """Collective. A scenario's data is tiny beside its Pyomo model, so every rank may hold all."""
     if ranks.size == 1:
         return window
-    shares = ranks.allgather(window.scenarios)
-    outages = sorted({outage for share in shares for outage in share.outages})
-    position = {outage: o for o, outage in enumerate(outages)}
-    renumbered = [np.array([position[o] for o in s.outages], int)[s.outage] for s in shares]
-    scenarios = replace(
-        window.scenarios,
-        first=0,
-        probability=np.concatenate([share.probability for share in shares]),
-        errors=np.concatenate([share.errors for share in shares], axis=1),
-        outage=np.concatenate(renumbered, axis=1),
-        outages=tuple(outages),
-    )
-    return replace(window, scenarios=scenarios)
+    return replace(window, scenarios=Scenarios.joined(ranks.allgather(window.scenarios)))
 
 
 def read_solution(window: Window, solved: Solved, ranks: Ranks) -> Solution:

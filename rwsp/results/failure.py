@@ -47,20 +47,10 @@ def load_window(folder: str | Path) -> Window:
     if not windows:
         raise InputError(f"{folder} holds no saved window.")
     shares = sorted((window.scenarios for window in windows), key=lambda share: share.first)
-    outages = sorted({outage for share in shares for outage in share.outages})
-    position = {outage: index for index, outage in enumerate(outages)}
-    renumbered = [np.array([position[x] for x in s.outages], np.int32)[s.outage] for s in shares]
-    probability = np.concatenate([share.probability for share in shares])
-    is_whole = len(probability) == shares[0].count
-    scenarios = Scenarios(
-        len(probability),
-        shares[0].total_probability if is_whole else float(probability.sum()),
-        0,
-        probability,
-        np.concatenate([share.errors for share in shares], axis=1),
-        np.concatenate(renumbered, axis=1),
-        tuple(outages),
-    )
+    scenarios = Scenarios.joined(shares)
+    if len(scenarios) < scenarios.count:
+        total = float(scenarios.probability.sum())
+        scenarios = replace(scenarios, count=len(scenarios), total_probability=total, first=0)
     return replace(windows[0], scenarios=scenarios)
 
 

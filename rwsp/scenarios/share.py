@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +25,20 @@ class Scenarios:
 
     def __len__(self) -> int:
         return len(self.probability)
+
+    @staticmethod
+    def joined(shares: Sequence[Scenarios]) -> Scenarios:
+        """Consecutive shares as one."""
+        outages = sorted({outage for share in shares for outage in share.outages})
+        position = {outage: index for index, outage in enumerate(outages)}
+        renumbered = [np.array([position[o] for o in s.outages], int)[s.outage] for s in shares]
+        return replace(
+            shares[0],
+            probability=np.concatenate([share.probability for share in shares]),
+            errors=np.concatenate([share.errors for share in shares], axis=1),
+            outage=np.concatenate(renumbered, axis=1),
+            outages=tuple(outages),
+        )
 
     @staticmethod
     def none(intervals: int, columns: int) -> Scenarios:

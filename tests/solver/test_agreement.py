@@ -7,7 +7,7 @@ import pytest
 
 from decomposition.ranks import Ranks
 from examples.benchmarks.baseline import baseline
-from rwsp import load_case
+from rwsp import load_case, run
 from rwsp.market.clearing import clear_window
 from rwsp.methods.benders import Benders
 from rwsp.methods.ef import ExtensiveForm
@@ -96,3 +96,9 @@ def test_a_loose_gap_stops_early_and_says_approximate():
     assert len(loose.iterations) < len(exact.iterations)
     assert loose.lower_bound <= exact.certificate.cost <= loose.certificate.cost
     assert loose.gap <= 1e-3
+
+
+def test_round_off_in_the_master_does_not_build_up():
+    # Thousands of scenarios give nearly parallel cuts, on which HiGHS's factors drift.
+    windows = run("isone8", scenarios=3000, intervals=8).windows
+    assert windows.primal_residual.max() < 2e-7

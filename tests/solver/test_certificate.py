@@ -107,3 +107,27 @@ def test_a_unit_that_cannot_ramp_into_its_limits_is_named():
     stuck = replace(window, generators=units, previous_low=start, previous_high=start)
     with pytest.raises(InfeasibleWindowError, match=r"interval 1 .* generator G2"):
         clear_window(stuck, Benders(), Ranks())
+
+
+def test_a_band_wider_than_the_ramp_limits_is_named():
+    window = random_window(0)
+    ramp = np.full_like(window.generators.ramp_up, 5.0)
+    units = replace(window.generators, ramp_up=ramp, ramp_down=ramp)
+    low = np.full(len(units.names), 20.0)
+    wide = replace(window, generators=units, previous_low=low, previous_high=low + 11)
+    with pytest.raises(InfeasibleWindowError, match="G1 holds more reserve"):
+        clear_window(wide, Benders(), Ranks())
+
+
+@pytest.mark.parametrize(
+    ("share", "dual", "complaint"), [(2.0, 0.0, "lower bound"), (0.5, np.nan, "not all finite")]
+)
+def test_an_inexact_method_cannot_claim_the_impossible(cleared, share, dual, complaint):
+    class Boastful:
+        def solve(self, window, context):
+            solution, bound = cleared.solution, share * cleared.certificate.cost
+            duals = solution.ramp_up_dual + dual
+            return replace(solution, approximate_bound=bound, ramp_up_dual=duals)
+
+    with pytest.raises(SolverError, match=complaint):
+        clear_window(cleared.window, Boastful(), Ranks())
