@@ -20,15 +20,15 @@ class Patterns:
     def number(self, out: tuple[int, ...]) -> int:
         return self._numbers.setdefault(out, len(self._numbers))
 
-    def numbers(self, out: NDArray[np.bool_], equipment: Ints, always: tuple[int, ...]) -> Ints:
-        """(n,) for (n, M) flags of which `equipment` is out, beside what is `always` out."""
+    def numbers(self, out: NDArray[np.bool_], equipment: Ints) -> Ints:
+        """(n,) for (n, M) flags of which `equipment` is out."""
         packed = np.packbits(out, axis=1)
         group = np.zeros(len(out), np.int64)
         for word in np.pad(packed, ((0, 0), (0, -packed.shape[1] % 4))).view(np.uint32).T:
             group = pd.factorize(group << 32 | word)[0]
         example = np.zeros(group.max(initial=-1) + 1, np.int64)
         example[group] = np.arange(len(out))
-        found = [tuple(sorted({*always, *equipment[out[i]].tolist()})) for i in example]
+        found = [tuple(sorted(equipment[out[i]].tolist())) for i in example]
         return np.array([self.number(pattern) for pattern in found], np.int64)[group]
 
     def outages(self) -> tuple[Outage, ...]:

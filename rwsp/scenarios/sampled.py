@@ -116,4 +116,4 @@ def sample_outages(
         for lead in range(len(out)):
             luck = block.draw(_Kind.OUTAGES, lead, len(changing))
             state = np.where(state, luck >= mend[changing], luck < fail[changing])
-            out[lead, block.into] = patterns.numbers(state, changing, ())
+            out[lead, block.into] = patterns.numbers(state, changing)

@@ -62,7 +62,7 @@ def compare(
         case, ranks, rules = adjusted(case), bench.ranks, Rules(gap=gap, time_limit=time_limit)
         entries = _entries(methods)
         if out is not None:
-            ranks.on_root(partial(check_free, Path(out), FILES, force))
+            ranks.on_root(partial(check_free, Path(out).expanduser(), FILES, force))
         exact = clear_window(bench.window(case, interval, reduce), make_method("benders"), ranks)
         bench.warn(exact.warning)
         rows, steps = [], []
@@ -77,7 +77,9 @@ def compare(
         )
         if out is not None:
             title = f"{case.name}, interval {exact.window.label}"
-            ranks.on_root(partial(_write, Path(out), tables, exact.certificate.cost, title))
+            ranks.on_root(
+                partial(_write, Path(out).expanduser(), tables, exact.certificate.cost, title)
+            )
         return tables
 
 

@@ -39,7 +39,7 @@ def export(
     """
     with open_bench(comm, progress) as bench:
         case, ranks = adjusted(case), bench.ranks
-        folder, files = _files(Path(out), format)
+        folder, files = _files(Path(out).expanduser(), format)
         names = [name for group in files.values() for name in group]
         ranks.on_root(lambda: check_free(folder, names, force))
         window = bench.window(case, interval, reduce)
