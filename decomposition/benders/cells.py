@@ -14,6 +14,7 @@ from decomposition.types import Floats, Ints
 _SPREAD = 3.0  # cells span this many standard deviations each way
 _ONE_EACH = 256  # up to this many subproblems, each has its own cell
 _SHARED = 160  # beyond that, they share about this many
+_MANY, _SHARED_BY_MANY = 100_000, 96  # so many run on several ranks, which all wait for the master
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,4 +67,5 @@ def _allowance(count: Floats) -> Ints:
     if count.sum() <= _ONE_EACH:
         return count.astype(np.int64)
     share = np.sqrt(count) / np.sqrt(count).sum()
-    return np.minimum(np.ceil(_SHARED * share), count).astype(np.int64)
+    budget = _SHARED if count.sum() < _MANY else _SHARED_BY_MANY
+    return np.minimum(np.ceil(budget * share), count).astype(np.int64)

@@ -11,7 +11,7 @@ import sys
 import time
 from pathlib import Path
 
-PATIENCE = 6.0  # seconds: a quicker measurement is repeated up to five times, for its median
+PATIENCE = 12.0  # seconds: a quicker measurement is repeated up to five times, for its median
 
 
 def repeated(once):
