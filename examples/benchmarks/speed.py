@@ -1,6 +1,6 @@
 """Measure `solve_seconds` against the baseline, and draw time against scenarios.
 
-    python examples/benchmarks/speed.py                 # everything: about 45 minutes
+    python examples/benchmarks/speed.py                 # everything: about an hour
     python examples/benchmarks/speed.py isone ranks     # some sections
     python examples/benchmarks/speed.py --case FOLDER   # your own case's first window
 
@@ -70,7 +70,7 @@ def against_baseline(names: list[str], alone: list[str]) -> None:
         if name in names:
             base = get("baseline", name)
             same_cost(name, ours, base)
-            versus = [f"{base['seconds']:.3g} s", f"{base['seconds'] / ours['seconds']:.0f}"]
+            versus = [f"{base['seconds']:.4g} s", f"{base['seconds'] / ours['seconds']:.0f}"]
         memory = f"{ours['peak_bytes'] / 1e9:.2f} GB"
         row(
             f"`{name}`",
