@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from decomposition.types import Floats
 from rwsp.case.history import error_paths
+from rwsp.case.islands import find_islands
 from rwsp.case.problems import listing
 from rwsp.case.table import BLANK, Table
 
@@ -44,8 +43,8 @@ def _supply(case: Case) -> Iterator[str]:
     """Each island, links included, must be able to meet its own demand."""
     network, units, tables = case.network, case.generators, case.contents.tables
     ends = np.r_[network.from_bus, case.links.from_bus], np.r_[network.to_bus, case.links.to_bus]
-    graph = coo_array((np.ones(len(ends[0])), ends), shape=(len(network.buses),) * 2)
-    count, island = connected_components(graph, directed=False)
+    island, first = find_islands(len(network.buses), *ends)
+    count = len(first)
 
     def by_island(values: Floats, bus: np.ndarray) -> Floats:
         totals = np.zeros((count, len(case.labels)))

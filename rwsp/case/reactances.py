@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from decomposition.types import Floats, Ints
+from rwsp.case.islands import find_islands
 
 _NUDGE = 1e-12  # turns an exact cancellation into a near one, which can be factorised
 _ABSURD = 1e8  # MW on a line, where about 1 MW is injected at each bus
@@ -18,8 +18,7 @@ def cancelling_line(buses: int, start: Ints, end: Ints, reactance: Floats) -> in
     negative = reactance < 0
     identity = sparse.eye_array(buses, format="csr")
     incidence = identity[start] - identity[end]
-    _, island = connected_components(abs(incidence).T @ abs(incidence), directed=False)
-    first = np.unique(island, return_index=True)[1]
+    _, first = find_islands(buses, start, end)
     incidence = incidence[:, np.setdiff1d(np.arange(buses), first)]
     branch = sparse.diags_array((1 + _NUDGE * negative) / reactance) @ incidence
     injection = np.random.default_rng(0).normal(size=incidence.shape[1])

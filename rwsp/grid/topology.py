@@ -6,11 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from decomposition.types import Floats, Ints
 from rwsp.case.components import Network
+from rwsp.case.islands import find_islands
 from rwsp.errors import InputError
 
 _DENSE_BUSES = 150  # up to here the whole matrix is cheaper than a sparse solve
@@ -28,13 +28,11 @@ class Topology:
         susceptance[list(lines_out)] = 0.0
         self.in_service = susceptance != 0.0
         start, end = network.from_bus, network.to_bus
-        edges = (np.ones(self.in_service.sum()), (start[self.in_service], end[self.in_service]))
-        self.islands, self.island = connected_components(
-            sparse.csr_array(edges, shape=(buses, buses)), directed=False
-        )
+        self.island, first = find_islands(buses, start[self.in_service], end[self.in_service])
+        self.islands = len(first)
         self._membership = (self.island == np.arange(self.islands)[:, None]).astype(float)
         self._angled = np.ones(buses, dtype=bool)  # all but each island's first bus, held at 0
-        self._angled[self._membership.argmax(axis=1)] = False
+        self._angled[first] = False
         self._matrix: Floats | None = None
         try:
             if buses <= _DENSE_BUSES:

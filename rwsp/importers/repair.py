@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from decomposition.types import Ints
+from rwsp.case.islands import find_islands
 from rwsp.case.problems import listing
 from rwsp.errors import InputError
 from rwsp.importers.draft import Draft
@@ -17,9 +16,8 @@ _ENDS = ["from_bus", "to_bus"]
 
 def islands(buses: pd.Index, lines: pd.DataFrame) -> Ints:
     """(N,) a number for each bus, shared by those that the lines connect."""
-    ends = tuple(buses.get_indexer(lines[end]) for end in _ENDS)
-    graph = sparse.csr_array((np.ones(len(lines)), ends), shape=(len(buses), len(buses)))
-    return connected_components(graph, directed=False)[1]
+    start, end = (buses.get_indexer(lines[column]) for column in _ENDS)
+    return find_islands(len(buses), start, end)[0]
 
 
 def repair(draft: Draft) -> None:

@@ -12,12 +12,11 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from decomposition.sppy.subproblems import ScenarioModels, mark_first_stage
 from decomposition.types import Bools, Floats
 from rwsp.case.components import Network, Outage
+from rwsp.case.islands import find_islands
 from rwsp.window.data import Window
 
 Block = Any  # Pyomo's blocks gain their attributes as they are built
@@ -272,6 +271,5 @@ def _mask(positions: list[tuple[int, ...]], count: int) -> Bools:
 def _islands(network: Network, in_service: Bools) -> Bools:
     """(2, N): whether each bus is its island's reference, and whether it has no line at all."""
     buses, ends = len(network.buses), (network.from_bus[in_service], network.to_bus[in_service])
-    graph = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(buses, buses))
-    _, first = np.unique(connected_components(graph, directed=False)[1], return_index=True)
+    _, first = find_islands(buses, *ends)
     return np.array([np.isin(np.arange(buses), first), ~np.isin(np.arange(buses), ends)])
