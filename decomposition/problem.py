@@ -103,3 +103,8 @@ class Problem:
 def links(values: Ints | None, count: int) -> Ints:
     """One of a group's link arrays, with its default filled in."""
     return np.full(count, -1) if values is None else np.asarray(values, dtype=np.int64)
+
+
+def columns_of(group: Recourse, size: int) -> Ints:
+    """The part of x (size,) that a group sees, with its default filled in."""
+    return np.arange(size) if group.columns is None else group.columns

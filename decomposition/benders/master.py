@@ -13,7 +13,7 @@ from decomposition.benders.pool import compress
 from decomposition.benders.rows import coefficients, first_rows, worst_rows
 from decomposition.benders.sifting import SiftedProgram
 from decomposition.benders.start import Start
-from decomposition.problem import Problem, links
+from decomposition.problem import Problem, columns_of, links
 from decomposition.types import Bools, Floats, Ints
 
 
@@ -47,7 +47,7 @@ class Master:
         self._cost = np.concatenate([stage.cost, self._root])
         for group, first, stop in zip(problem.groups, cells.start, cells.start[1:], strict=False):
             if group.first_stage_cost is not None:
-                where = slice(self._size) if group.columns is None else group.columns
+                where = columns_of(group, self._size)
                 self._cost[where] += cells.probability[first:stop].sum() * group.first_stage_cost
         self._tie_cost, self._slack = np.zeros_like(self._cost), np.zeros(len(stage.row_lower))
         free = np.full(count, np.inf)
@@ -185,7 +185,7 @@ def _group_columns(problem: Problem) -> tuple[Ints, Bools]:
     columns = np.zeros((len(problem.groups), problem.widest_group), dtype=np.int64)
     linked = np.zeros(size, dtype=bool)
     for row, group in zip(columns, problem.groups, strict=True):
-        own = np.arange(size) if group.columns is None else group.columns
+        own = columns_of(group, size)
         row[: len(own)] = own
         for link in (links(group.lower_link, 0), links(group.upper_link, 0)):
             linked[own[link[link >= 0]]] = True

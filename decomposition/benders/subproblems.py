@@ -9,7 +9,7 @@ import numpy as np
 
 from decomposition.benders import cuts, simplex
 from decomposition.benders.rows import Identity, coefficients, first_rows, worst_rows
-from decomposition.problem import Recourse, links
+from decomposition.problem import Recourse, columns_of, links
 from decomposition.types import Floats, Ints
 
 _SAMPLE = 256  # scenarios whose omitted rows are checked in an ordinary pass
@@ -38,7 +38,7 @@ class Subproblems:
         self.group, self.cell, self.passes = group, cell, list[Pass]()
         count, self._size = len(group.cost), len(group.probability)
         self.map = Identity(len(group.row_lower)) if group.rows is None else group.rows
-        columns = np.arange(first_stage_size) if group.columns is None else group.columns
+        columns = columns_of(group, first_stage_size)
         self._columns = np.ascontiguousarray(columns, dtype=np.int64)
         self._offset = np.zeros(group.recourse.shape[0]) if group.offset is None else group.offset
         self._probability = np.ascontiguousarray(group.probability, dtype=float)
