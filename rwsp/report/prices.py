@@ -94,12 +94,8 @@ def components(results: Results, time: Timeline) -> Iterator[Chart]:
 
 
 def _parts(axes: Axes, time: Timeline, parts: dict, colours: list[str]) -> None:
-    above = below = np.zeros(len(time.at))
-    for (label, part), colour in zip(parts.items(), colours, strict=True):
-        values = part.to_numpy()
-        start = np.where(values >= 0, above, below)
+    for (label, start, values), colour in zip(style.stacked(parts), colours, strict=True):
         time.band(axes, start, start + values, colour, label=label)
-        above, below = above + values.clip(min=0), below + values.clip(max=0)
 
 
 def congestion(results: Results, time: Timeline) -> Iterator[Chart]:

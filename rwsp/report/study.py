@@ -74,9 +74,9 @@ def _surplus(study: Study) -> Iterator[Chart]:
         return
     figure, (axes,) = canvas(3.6)
     axes.axhline(0, color=GREY, linewidth=0.8)
+    days = pd.concat([rows.assign(at=i) for i, (_, _, rows) in enumerate(variants)])
+    spread = (days["day"] * 0.618034 % 1 - 0.5) * 0.26  # even, and the same every time
     for kind, colour, side in (("expected", BLUE, -0.19), ("realised", AMBER, 0.19)):
-        days = pd.concat([rows.assign(at=i) for i, (_, _, rows) in enumerate(variants)])
-        spread = (days["day"] * 0.618034 % 1 - 0.5) * 0.26  # even, and the same every time
         axes.scatter(
             days["at"] + side + spread, days[f"{kind}_surplus"], 13, colour, alpha=0.6,
             linewidths=0, label=f"Net of {kind} readjustment",

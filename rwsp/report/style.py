@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -106,14 +106,19 @@ def named_rows(axes: Axes, names: Iterable[object], label: str) -> None:
     axes.grid(False, axis="y")
 
 
-def stacked_bars(axes: Axes, parts: dict[str, pd.Series], colours: Sequence[str]) -> None:
-    """Horizontal. Positive parts go right of zero, and negative ones left."""
-    right = left = np.zeros(len(next(iter(parts.values()))))
-    for (label, part), colour in zip(parts.items(), colours, strict=True):
+def stacked(parts: dict[str, pd.Series]) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """Each part's label, start and values. Positive parts pile up from zero, negative ones down."""
+    above = below = np.zeros(len(next(iter(parts.values()))))
+    for label, part in parts.items():
         values = part.to_numpy()
-        start = np.where(values >= 0, right, left)
+        yield label, np.where(values >= 0, above, below), values
+        above, below = above + values.clip(min=0), below + values.clip(max=0)
+
+
+def stacked_bars(axes: Axes, parts: dict[str, pd.Series], colours: Sequence[str]) -> None:
+    """Horizontal, with positive parts right of zero."""
+    for (label, start, values), colour in zip(stacked(parts), colours, strict=True):
         axes.barh(range(len(values)), values, 0.68, start, color=colour, label=label)
-        right, left = right + values.clip(min=0), left + values.clip(max=0)
     axes.grid(True, axis="x")
 
 
