@@ -1,4 +1,4 @@
-"""The data model, its validation, and tables in and out."""
+"""The market's data: its schema, its rules, and the equipment as arrays."""
 
 from __future__ import annotations
 

@@ -3,22 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from decomposition.types import Floats
+from rwsp.case.components import Generators, Links, Loads, Network, Renewables
 from rwsp.case.history import error_paths
 from rwsp.case.islands import find_islands
-from rwsp.case.problems import listing
-from rwsp.case.table import BLANK, Table
-
-if TYPE_CHECKING:
-    from rwsp.case.case import Case
+from rwsp.case.settings import Sampling, Settings
+from rwsp.case.validate import Contents
+from rwsp.tables.problems import listing
+from rwsp.tables.table import BLANK, Table
 
 LARGEST_PLANT = 25_000  # MW; no power station, line or single load is larger
 HAIR = 1e-6  # MW
+
+
+class Case(Protocol):
+    """What the checks read of a case."""
+
+    settings: Settings
+    contents: Contents
+    labels: tuple[str, ...]
+    network: Network
+    links: Links
+    generators: Generators
+    loads: Loads
+    renewables: Renewables
+
+    @property
+    def sampling(self) -> Sampling | None: ...
+
+    def span(self, start: int) -> range: ...
 
 
 def advise(case: Case) -> list[str]:

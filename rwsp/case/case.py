@@ -14,14 +14,19 @@ import pandas as pd
 
 from decomposition.types import Floats
 from rwsp.case import equipment
+from rwsp.case.advice import advise
 from rwsp.case.components import Outage
-from rwsp.case.problems import Problems, suggestion
 from rwsp.case.rules import check_rules
+from rwsp.case.save import save_case
 from rwsp.case.schema import SCENARIO_TABLES, SCHEMAS
-from rwsp.case.settings import Sampling, Settings, Spelling, read_settings
-from rwsp.case.table import Digest, Stored, Table, join
-from rwsp.case.validate import Contents, Source, check_tables, from_frame
+from rwsp.case.settings import Sampling, Settings, read_settings
+from rwsp.case.validate import Contents, check_tables
+from rwsp.case.windows import serving
 from rwsp.errors import InputError
+from rwsp.tables.files import from_frame
+from rwsp.tables.problems import Problems, suggestion
+from rwsp.tables.spelling import Spelling
+from rwsp.tables.table import Digest, Source, Stored, Table, join
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,14 +125,10 @@ class Case:
 
     def save(self, folder: str | Path) -> None:
         """Write the case as a folder. One that already holds a case is refused."""
-        from rwsp.case.save import save_case
-
         save_case(self.settings, self.contents, Path(folder).expanduser())
 
     def warnings(self) -> list[str]:
         """What is legal but probably wrong."""
-        from rwsp.case.advice import advise
-
         return [*dict.fromkeys(self._notes), *advise(self)]
 
     def span(self, start: int) -> range:
@@ -203,7 +204,7 @@ def assemble(title: str, settings: Settings | None, contents: Contents, problems
 
 def _seen(table: Table, span: range) -> Floats:
     values = np.zeros((len(span), len(table.members)))
-    for row in table.serving(span.start, span.stop):
+    for row in serving(table, span):
         values[table.columns["interval"][row] - span.start] = table.matrix[row]
     return values
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from decomposition.types import Floats, Ints
 from rwsp.case.components import Generators, Links, Loads, Network, Renewables
-from rwsp.case.table import BLANK, Table
+from rwsp.tables.table import BLANK, Table
 
 Tables = Mapping[str, Table]
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from decomposition.types import Floats, Ints
-from rwsp.case.table import BLANK
 from rwsp.case.validate import Contents
+from rwsp.tables.table import BLANK
 
 ENOUGH = 20  # paths from one time of day, for a window to draw only from those
 

@@ -6,10 +6,10 @@ import os
 from functools import cache
 from pathlib import Path
 
-from rwsp.case.problems import Problems
 from rwsp.case.settings import Settings
 from rwsp.case.validate import Contents
 from rwsp.errors import InputError
+from rwsp.tables.problems import Problems
 
 MOST_SCENARIOS = 100_000_000
 MOST_INTERVALS = 1_000_000

@@ -3,34 +3,29 @@
 from __future__ import annotations
 
 import tomllib
-from collections.abc import Iterable, Iterator
-from functools import partial
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from decomposition.launcher import launch
-from rwsp.case import workbook
 from rwsp.case.case import Case, assemble
-from rwsp.case.encoding import encoding_of
 from rwsp.case.examples import EXAMPLES, example_folder
-from rwsp.case.layout import Grid, read_grid
-from rwsp.case.names import keyword
-from rwsp.case.problems import Problems, nearest, suggestion
-from rwsp.case.schema import SCHEMAS, Schema
-from rwsp.case.settings import Spelling, read_settings
-from rwsp.case.table import Sheet, Stream
-from rwsp.case.textfile import text_pieces
-from rwsp.case.validate import Source, check_tables, from_frame
+from rwsp.case.schema import SCHEMAS
+from rwsp.case.settings import read_settings
+from rwsp.case.settings_sheet import sheet_settings
+from rwsp.case.validate import check_tables
 from rwsp.errors import InputError
+from rwsp.tables import workbook
+from rwsp.tables.encoding import encoding_of
+from rwsp.tables.files import SUFFIXES, read_file
+from rwsp.tables.layout import Grid, read_grid
+from rwsp.tables.names import keyword
+from rwsp.tables.problems import Problems, nearest, suggestion
+from rwsp.tables.spelling import Spelling
+from rwsp.tables.table import Source
 
-LARGE = 1 << 20  # bytes, from which a scenario table is read piece by piece
-_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", *workbook.SUFFIXES)
 _SETTINGS = ("case", "settings", "case.toml")
 _RTS_FOLDERS = ("RTS_Data", "SourceData")
-_PARQUET_CELLS = 1 << 19  # in a piece
 
 
 def load_case(source: str | Path) -> Case:
@@ -110,9 +105,9 @@ def _load(path: Path, title: str, problems: Problems) -> Case:
             name, place = tables[i]
             sources[table] = read_grid(sheets[name], SCHEMAS[table], place, problems)
     elif in_folder:
-        files = [file for file in _files(path) if file.suffix.lower() in _SUFFIXES]
+        files = [file for file in _files(path) if file.suffix.lower() in SUFFIXES]
         for table, i in _match([(file.stem, file.name) for file in files], problems).items():
-            sources[table] = _read_file(files[i], SCHEMAS[table], spelling, problems)
+            sources[table] = read_file(files[i], SCHEMAS[table], spelling, problems)
     missing = "{}.csv" if in_folder else path.name.replace("{", "{{") + ", sheet {}"
     contents = check_tables(sources, settings, spelling, problems, missing.format)
     return assemble(title, settings, contents, problems)
@@ -124,7 +119,7 @@ def _find_settings(
     for name, grid in sheets.items():
         if keyword(name) in _SETTINGS:
             place = f"{path.name}, sheet {name}"
-            return workbook.sheet_settings(grid, place, problems), place
+            return sheet_settings(grid, place, problems), place
     folder = path if path.is_dir() else path.parent
     files = {file.name.lower(): file for file in _files(folder)}
     file = files.get(f"{path.stem.lower()}.toml") if folder != path else None
@@ -162,53 +157,3 @@ def _match(candidates: Iterable[tuple[str, str]], problems: Problems) -> dict[st
         else:
             problems.note(place, "is not a table of a case, and was not read.")
     return found
-
-
-def _read_file(path: Path, schema: Schema, spelling: Spelling, problems: Problems) -> Source:
-    if path.suffix.lower() in workbook.SUFFIXES:
-        sheets = workbook.read_workbook(path, problems)
-        if sheets is None:
-            return None
-        own = [grid for name, grid in sheets.items() if keyword(name) == schema.name]
-        if len(sheets) > 1 and not own:
-            problems.add(path.name, f"has several sheets. Name the one to read {schema.name}.")
-            return None
-        return read_grid([*own, *sheets.values(), []][0], schema, path.name, problems)
-    pieces = partial(_pieces, path.resolve(), _stamp(path), schema, spelling)
-    if schema.streamed and path.stat().st_size >= LARGE:
-        return Stream(path.name, pieces, hold=launch().size == 1)
-    parts = list(pieces(problems))
-    if not parts:
-        return None
-    cells = pd.concat([part.cells for part in parts]) if len(parts) > 1 else parts[0].cells
-    return Sheet(path.name, cells, parts[0].delimiter, parts[0].header_row)
-
-
-def _stamp(path: Path) -> tuple[int, int]:
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns
-
-
-def _pieces(
-    path: Path, stamp: tuple[int, int], schema: Schema, spelling: Spelling, problems: Problems
-) -> Iterator[Sheet]:
-    if not path.exists() or _stamp(path) != stamp:
-        raise InputError(f"{path} has changed since the case was loaded. Load the case again.")
-    if path.suffix.lower() == ".parquet":
-        return _parquet_pieces(path, schema, problems)
-    return text_pieces(path, schema, spelling, problems)
-
-
-def _parquet_pieces(path: Path, schema: Schema, problems: Problems) -> Iterator[Sheet]:
-    import pyarrow as pa
-    from pyarrow.parquet import ParquetFile
-
-    try:
-        with ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
-            row, size = 1, 1 + _PARQUET_CELLS // max(1, len(file.schema_arrow))
-            batches = file.iter_batches(size, use_threads=False)
-            for batch in batches if file.metadata.num_rows else [file.read()]:
-                yield from_frame(batch.to_pandas(use_threads=False), path.name, schema, row)
-                row += len(batch)
-    except (pa.ArrowException, OSError) as error:
-        problems.add(path.name, f"cannot be read as Parquet ({error}). Write it again.")

@@ -11,12 +11,13 @@ from decomposition.types import Floats
 from rwsp.case import limits
 from rwsp.case.equipment import by_time, offer_curves
 from rwsp.case.history import error_paths
-from rwsp.case.names import keyword
-from rwsp.case.problems import Problems, listing
 from rwsp.case.schema import OFFER_COLUMNS
 from rwsp.case.settings import Settings
-from rwsp.case.table import BLANK, Table
 from rwsp.case.validate import Contents
+from rwsp.case.windows import listed_for
+from rwsp.tables.names import keyword
+from rwsp.tables.problems import Problems, listing
+from rwsp.tables.table import BLANK, Table
 
 ROUNDING = 1e-6  # allowed in a sum of probabilities, and between two figures in MW
 
@@ -93,7 +94,7 @@ class _Rules:
         table = self.tables["scenarios"]
         window, chance = table.positions("window"), table.numbers("probability", 0.0)
         for start in np.unique(window):
-            rows = np.sort(table.listed_for(start))
+            rows = np.sort(listed_for(table, start))
             running = np.cumsum(chance[rows])
             if running[-1] > 1 + ROUNDING:
                 which = "" if start == BLANK else f" of window {self.labels[start]}"

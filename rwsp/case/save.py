@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from pathlib import Path
 
-import pandas as pd
-
-from rwsp.case.names import escape, keyword
 from rwsp.case.schema import SCHEMAS
 from rwsp.case.settings import Settings
-from rwsp.case.table import Table
 from rwsp.case.validate import Contents
 from rwsp.errors import InputError
+from rwsp.tables.names import keyword
+from rwsp.tables.write import write_table
 
 
 def save_case(settings: Settings, contents: Contents, folder: Path) -> None:
@@ -21,24 +19,8 @@ def save_case(settings: Settings, contents: Contents, folder: Path) -> None:
         if taken:
             raise InputError(f"{folder} already holds {taken[0]}. Choose a new or empty folder.")
         for name in contents.given:
-            with open(folder / f"{name}.csv", "w", encoding="utf-8", newline="") as file:
-                for number, piece in enumerate(contents.pieces(name)):
-                    _safe(piece).to_csv(
-                        file, header=not number, index=False, float_format=_shortest
-                    )
+            write_table(contents.pieces(name), folder / f"{name}.csv")
         # Last, so that a folder cut short is never taken for a whole case.
         (folder / "case.toml").write_text(settings.to_toml(), encoding="utf-8")
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
-
-
-def _safe(table: Table) -> pd.DataFrame:
-    frame = table.frame()
-    for column in table.columns:
-        if column in table.labels and column not in ("interval", "window"):
-            frame[column] = frame[column].map(escape)
-    return frame.rename(columns=escape)
-
-
-def _shortest(value: float) -> str:
-    return repr(float(value)).removesuffix(".0")

@@ -2,37 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import inf
 
-LARGEST = 1e12  # beyond this a solver takes a number for infinity, or loses the rest beside it
-
-
-@dataclass(frozen=True)
-class Column:
-    name: str
-    # "number", "flag", "name" (defined here), "interval" (of the case), "past" (an interval of
-    # the history), or the table whose names the column refers to.
-    holds: str = "number"
-    required: bool = True  # the header must list it
-    blank: bool = False  # a cell may be empty
-    low: float = -LARGEST
-    high: float = LARGEST
-
-    @property
-    def numeric(self) -> bool:
-        return self.holds in ("number", "flag")
-
-
-@dataclass(frozen=True)
-class Schema:
-    name: str
-    columns: tuple[Column, ...]
-    key: tuple[str, ...]  # no two rows agree on all of these
-    required: bool = False
-    members: tuple[str, ...] = ()  # one more column for each name that these tables define
-    member: Column = Column("")  # the rules of those columns
-    streamed: bool = False  # may be too large for one rank to hold
+from rwsp.tables.schema import LARGEST, Column, Schema, singular
 
 
 def _optional(
@@ -59,10 +32,6 @@ def _keyed(
 def _equipment(name: str, *columns: Column, required: bool = False) -> Schema:
     noun = singular(name)
     return Schema(name, (Column(noun, "name"), *columns), (noun,), required)
-
-
-def singular(table: str) -> str:
-    return "bus" if table == "buses" else table.removesuffix("s")
 
 
 _BUS = Column("bus", "buses")
@@ -107,7 +76,7 @@ _SCHEMAS = (  # each refers only to those before it
     _equipment("generators", _BUS, *OFFER_COLUMNS, _optional("initial_mw"), *_RATES, required=True),
     _equipment("loads", _BUS, Column("shed_cost", low=0), required=True),
     _equipment("renewables", _BUS, _limit("p_max_mw")),
-    _keyed("demand", _WINDOW, _INTERVAL, members=_LOADS, required=True),
+    _keyed("demand", _WINDOW, replace(_INTERVAL, defines=True), members=_LOADS, required=True),
     _keyed("availability", _WINDOW, _INTERVAL, members=_RENEWABLES, member=_POSITIVE),
     Schema(
         "generator_series",
@@ -144,7 +113,9 @@ _SCHEMAS = (  # each refers only to those before it
     _keyed("actual_availability", _INTERVAL, members=_RENEWABLES, member=_POSITIVE),
     _keyed("actual_outages", _INTERVAL, _LINE),
     _keyed("actual_generator_outages", _INTERVAL, _GENERATOR),
-    _keyed("past_actuals", _PAST, members=_LOADS + _RENEWABLES, member=_SOME),
+    _keyed(
+        "past_actuals", replace(_PAST, defines=True), members=_LOADS + _RENEWABLES, member=_SOME
+    ),
     _keyed(
         "past_forecasts",
         _optional("window", "past"),

@@ -10,8 +10,9 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator
 
-from rwsp.case.names import keyword
-from rwsp.case.problems import Problems, suggestion
+from rwsp.tables.names import keyword
+from rwsp.tables.problems import Problems, suggestion
+from rwsp.tables.spelling import Spelling
 
 
 def _number(value: Any) -> Any:
@@ -68,23 +69,6 @@ class Settings(_Section):
         if not self.n_minus_1:
             del values["n_minus_1"]
         return _toml(values) + ("" if sampling is None else "\n[sampling]\n" + _toml(sampling))
-
-
-class Spelling(_Section):
-    """How to read files that do not say. These settings are no part of the case once it is read."""
-
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["day-first", "month-first"] | None = None
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
-        try:
-            "a".encode(name or "utf-8")
-        except LookupError:
-            raise ValueError("must be an encoding such as 'cp1252'") from None
-        return name
 
 
 def _toml(values: Mapping[str, Any]) -> str:

@@ -9,16 +9,15 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from rwsp.case.conform import Known, conform
-from rwsp.case.intervals import Clock, Timeline
 from rwsp.case.keys import check_keys
-from rwsp.case.names import keyword, text
-from rwsp.case.problems import Problems
-from rwsp.case.schema import SCHEMAS, Schema
-from rwsp.case.settings import Settings, Spelling
-from rwsp.case.table import Digest, Sheet, Stored, Stream, Table, join
-
-Source = Sheet | Stream | None  # None stands for a file that could not be read
+from rwsp.case.schema import SCHEMAS
+from rwsp.case.settings import Settings
+from rwsp.tables.conform import Known, conform
+from rwsp.tables.intervals import Clock, Timeline
+from rwsp.tables.problems import Problems
+from rwsp.tables.schema import Schema
+from rwsp.tables.spelling import Spelling
+from rwsp.tables.table import Digest, Sheet, Source, Stored, Stream, Table, join
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,20 +49,6 @@ def _empty(name: str) -> Table:
     columns = {c.name: nothing * 1.0 if c.numeric else nothing for c in schema.columns}
     labels = dict.fromkeys([*columns, "members"], pd.Index([], dtype=object))
     return Table(schema, name, nothing, columns, labels, nothing, np.zeros((0, 0)))
-
-
-def from_frame(frame: pd.DataFrame, place: str, schema: Schema, first_row: int = 1) -> Sheet:
-    """A DataFrame as a sheet. Its index counts as columns if it holds keys."""
-    header = {keyword(name) for name in frame.columns}
-    if isinstance(frame.index, pd.DatetimeIndex) and "interval" not in header:
-        frame = frame.rename_axis("interval")
-    keys = [name for name in frame.index.names if keyword(name) in set(schema.key) - header]
-    if keys:
-        frame = frame.reset_index(keys)
-    frame = frame.set_axis(np.arange(len(frame)) + first_row)
-    if frame.shape[1] and frame.iloc[:, 0].isna().any():
-        frame = frame[frame.map(text).ne("").any(axis=1)]
-    return Sheet(place, frame)
 
 
 def check_tables(

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from rwsp.case import Case
-from rwsp.case.schema import SCHEMAS, singular
+from rwsp.case.schema import SCHEMAS
 from rwsp.errors import InputError
 from rwsp.importers.defaults import add_defaults
 from rwsp.importers.draft import Draft
@@ -21,6 +21,7 @@ from rwsp.importers.options import Options, read_options
 from rwsp.importers.pypsa_network import read_pypsa
 from rwsp.importers.repair import repair
 from rwsp.importers.rts_gmlc import find_rts_gmlc, read_rts_gmlc
+from rwsp.tables.schema import singular
 
 _SOURCES = (
     "Give a MATPOWER .m file, a PyPSA CSV folder or .nc file, an RTS-GMLC folder, or `rts-gmlc`."

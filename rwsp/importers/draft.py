@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from rwsp.case.problems import listing
+from rwsp.tables.problems import listing
 
 
 @dataclass

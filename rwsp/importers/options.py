@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from rwsp.case.problems import suggestion
 from rwsp.errors import InputError
+from rwsp.tables.problems import suggestion
 
 _RULES = {"date": "must be a date such as 2020-07-15", "commitment": "must be a file or DataFrame"}
 

@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rwsp.case.problems import listing
 from rwsp.errors import InputError
 from rwsp.importers.draft import Draft
 from rwsp.importers.options import Options
 from rwsp.importers.profile import apply_profile
 from rwsp.importers.pypsa_parts import Parts, add_generators, add_lines, add_links, add_loads
+from rwsp.tables.problems import listing
 
 _ZONED = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d)?(?:Z|[+-]\d\d:?\d\d)")
 _LEFT_OUT = ("storage_units", "stores", "processes", "shunt_impedances", "global_constraints")

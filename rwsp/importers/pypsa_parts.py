@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rwsp.case.problems import listing
 from rwsp.errors import InputError
 from rwsp.importers.draft import Draft
+from rwsp.tables.problems import listing
 
 _MOST_LOSS = 0.1  # a link that loses more converts energy, and is no HVDC line
 

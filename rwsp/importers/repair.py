@@ -7,9 +7,9 @@ import pandas as pd
 
 from decomposition.types import Ints
 from rwsp.case.islands import find_islands
-from rwsp.case.problems import listing
 from rwsp.errors import InputError
 from rwsp.importers.draft import Draft
+from rwsp.tables.problems import listing
 
 _ENDS = ["from_bus", "to_bus"]
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rwsp.case.problems import suggestion
 from rwsp.errors import InputError
 from rwsp.importers.sheets import read_cells
+from rwsp.tables.problems import suggestion
 
 
 def read_commitment(

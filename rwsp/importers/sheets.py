@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from rwsp.case.encoding import encoding_of
-from rwsp.case.problems import Problems
 from rwsp.errors import InputError
+from rwsp.tables.encoding import encoding_of
+from rwsp.tables.problems import Problems
 
 
 def read_text(path: Path) -> str:

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from rwsp.case import Case
-from rwsp.case.names import escape, unescape
 from rwsp.results.columns import Table, table
+from rwsp.tables.names import escape, unescape
 
 _TIMES = ("window", "interval")
 _NAMES = ("generator", "load", "renewable", "bus", "from_bus", "to_bus", "line", "link", "party")

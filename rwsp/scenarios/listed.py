@@ -9,8 +9,9 @@ import pandas as pd
 
 from decomposition.types import Floats, Ints
 from rwsp.case import Case
-from rwsp.case.table import BLANK, Stored, Table, join
+from rwsp.case.windows import listed_for, serving
 from rwsp.scenarios.outages import Patterns
+from rwsp.tables.table import BLANK, Stored, Table, join
 
 # The rows last read from each table that stays in its file, and the scenarios that they cover.
 _held: WeakKeyDictionary[Stored, tuple[Ints, Table]] = WeakKeyDictionary()
@@ -19,7 +20,7 @@ _held: WeakKeyDictionary[Stored, tuple[Ints, Table]] = WeakKeyDictionary()
 def listed_scenarios(case: Case, start: int) -> tuple[Ints, Floats]:
     """The window's scenarios, as positions among all the listed names, and their probabilities."""
     table = case.contents.tables["scenarios"]
-    rows = table.listed_for(start)
+    rows = listed_for(table, start)
     return table.columns["scenario"][rows], table.columns["probability"][rows]
 
 
@@ -41,7 +42,7 @@ def _rows(case: Case, name: str, span: range, mine: Ints) -> tuple[Table, Ints, 
     """The table, its rows for the window and the share, and their leads and scenarios."""
     given = case.contents.given.get(name)
     table = _held[given][1] if isinstance(given, Stored) else case.contents.tables[name]
-    rows = table.serving(span.start, span.stop)
+    rows = serving(table, span)
     scenario = pd.Index(mine).get_indexer(table.columns["scenario"][rows])
     rows, scenario = rows[scenario >= 0], scenario[scenario >= 0]
     return table, rows, table.columns["interval"][rows] - span.start, scenario

@@ -14,7 +14,6 @@ from decomposition.ranks import Ranks
 from rwsp.case import Case, load_case
 from rwsp.case.components import Generators
 from rwsp.case.examples import EXAMPLES
-from rwsp.case.problems import Problems, listing, suggestion
 from rwsp.case.schema import OFFER_COLUMNS, SCENARIO_TABLES
 from rwsp.case.settings import Sampling
 from rwsp.errors import InputError
@@ -22,6 +21,7 @@ from rwsp.market.bidding import STRATEGIES
 from rwsp.methods.registry import make_method
 from rwsp.scenarios.build import check_memory
 from rwsp.study.spec import Design, Spec, read_spec
+from rwsp.tables.problems import Problems, listing, suggestion
 
 _COLUMNS = [column.name for column in OFFER_COLUMNS]
 _UNCERTAINTY = ("error_variance", "renewable_error_variance", "correlation")

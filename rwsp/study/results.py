@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from rwsp.case.components import Generators
-from rwsp.case.names import escape, unescape
 from rwsp.errors import InputError
 from rwsp.results import journal
 from rwsp.results.summary import versions
@@ -20,6 +19,7 @@ from rwsp.study.claims import judge_claims
 from rwsp.study.log import LOG, read_log
 from rwsp.study.plan import Plan, Run
 from rwsp.study.worker import Record
+from rwsp.tables.names import escape, unescape
 
 FORMAT = 1
 SUMMARY = "study.json"

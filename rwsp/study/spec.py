@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from rwsp.case.problems import Problems, suggestion
 from rwsp.errors import InputError
+from rwsp.tables.problems import Problems, suggestion
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Days = Annotated[int, Field(ge=1, le=1_000_000)]

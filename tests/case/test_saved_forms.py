@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from rwsp.case import Case, load_case
-from rwsp.case.names import escape, unescape
 from rwsp.case.schema import SCHEMAS
 from rwsp.errors import InputError
+from rwsp.tables.names import escape, unescape
 from tests.tables import assert_same_tables, every_table, minimal, table
 
 SETTINGS = 'format = 1\nname = "all"\ninterval_minutes = 60\nwindow = 2\n'

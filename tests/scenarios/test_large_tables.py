@@ -8,9 +8,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from decomposition.ranks import Ranks
-from rwsp.case import load, load_case, textfile
+from rwsp.case import load_case
 from rwsp.errors import InputError
 from rwsp.scenarios.build import scenarios_at
+from rwsp.tables import files, textfile
 from tests.launch import python
 from tests.tables import minimal
 
@@ -28,8 +29,8 @@ def frame():
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.setattr(textfile, "PIECE", 200_000)
-    monkeypatch.setattr(load, "_PARQUET_CELLS", 50_000)
-    monkeypatch.setattr(load, "LARGE", 100_000)
+    monkeypatch.setattr(files, "_PARQUET_CELLS", 50_000)
+    monkeypatch.setattr(files, "LARGE", 100_000)
     minimal(scenarios=pd.DataFrame({"scenario": NAMES, "probability": 1 / COUNT})).save(tmp_path)
     return tmp_path
 

@@ -6,7 +6,7 @@ import codecs
 import re
 from pathlib import Path
 
-from rwsp.case.problems import Problems, listing
+from rwsp.tables.problems import Problems, listing
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from dateutil import parser
 
-from rwsp.case.names import text
+from rwsp.tables.names import text
 
 Moment = int | datetime
 

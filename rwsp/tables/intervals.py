@@ -14,9 +14,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from decomposition.types import Ints
-from rwsp.case.names import text
-from rwsp.case.table import BLANK, FAULTY
-from rwsp.case.timestamps import Moment, instant, read_moment
+from rwsp.tables.names import text
+from rwsp.tables.table import BLANK, FAULTY
+from rwsp.tables.timestamps import Moment, instant, read_moment
 
 Say: TypeAlias = Callable[[int], str]
 Report: TypeAlias = Callable[[NDArray, Say], None]  # the rows at fault, and what to say of each

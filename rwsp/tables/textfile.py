@@ -11,13 +11,13 @@ from typing import TextIO
 import numpy as np
 import pandas as pd
 
-from rwsp.case.encoding import encoding_of
-from rwsp.case.layout import find_header, no_header, read_rows
-from rwsp.case.names import is_remark, keyword, text, unescape
-from rwsp.case.problems import Problems
-from rwsp.case.schema import Schema
-from rwsp.case.settings import Spelling
-from rwsp.case.table import Sheet
+from rwsp.tables.encoding import encoding_of
+from rwsp.tables.layout import find_header, no_header, read_rows
+from rwsp.tables.names import is_remark, keyword, text, unescape
+from rwsp.tables.problems import Problems
+from rwsp.tables.schema import Schema
+from rwsp.tables.spelling import Spelling
+from rwsp.tables.table import Sheet
 
 PIECE = 1 << 22  # characters
 _WORTH_ARROW = 1 << 16

@@ -8,10 +8,10 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from rwsp.case.names import keyword, text
-from rwsp.case.problems import Problems, listing, nearest
-from rwsp.case.schema import Schema
-from rwsp.case.table import Sheet
+from rwsp.tables.names import keyword, text
+from rwsp.tables.problems import Problems, listing, nearest
+from rwsp.tables.schema import Schema
+from rwsp.tables.table import Sheet
 
 Grid = Sequence[Sequence[object]]
 

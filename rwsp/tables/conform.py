@@ -10,12 +10,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from decomposition.types import Floats, Ints
-from rwsp.case.intervals import Clock, Say, Timeline
-from rwsp.case.names import is_remark, keyword, locate, text
-from rwsp.case.numbers import read_numbers
-from rwsp.case.problems import Problems, listing, suggestion
-from rwsp.case.schema import LARGEST, Column, Schema, singular
-from rwsp.case.table import BLANK, FAULTY, Sheet, Table
+from rwsp.tables.intervals import Clock, Say, Timeline
+from rwsp.tables.names import is_remark, keyword, locate, text
+from rwsp.tables.numbers import read_numbers
+from rwsp.tables.problems import Problems, listing, suggestion
+from rwsp.tables.schema import LARGEST, Column, Schema, singular
+from rwsp.tables.table import BLANK, FAULTY, Sheet, Table
 
 
 @dataclass
@@ -185,7 +185,7 @@ class _Reader:
 
         cells, timelines = self._cells(column.name), self.known.timelines
         keys = [columns[name] for name in self.schema.key if name in columns]
-        if self.schema.name in ("demand", "past_actuals") and column.holds not in timelines:
+        if any(c.defines for c in self.schema.columns) and column.holds not in timelines:
             self._define_timeline(column.holds)
         if column.holds not in timelines:
             return np.full(len(cells), FAULTY), pd.Index([], dtype=object)

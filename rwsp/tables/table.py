@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from decomposition.types import Floats, Ints
-from rwsp.case.problems import Problems
-from rwsp.case.schema import Schema
+from rwsp.tables.problems import Problems
+from rwsp.tables.schema import Schema
 
 BLANK, FAULTY = -1, -2  # in place of a position
 
@@ -36,6 +36,9 @@ class Stream:
     hold: bool  # keep all its rows once they are checked, as a lone process will need them all
 
 
+Source = Sheet | Stream | None  # None stands for a file that could not be read
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """n checked rows. Names and intervals are held as positions in `labels`."""
@@ -45,7 +48,7 @@ class Table:
     rows: Ints  # (n,) the row numbers that messages give
     columns: Mapping[str, NDArray]  # (n,) each, for the schema's columns that were given
     labels: Mapping[str, pd.Index]  # what the positions of a column, or "members", stand for
-    members: Ints  # (m,) the loads, renewables or generators that have a column
+    members: Ints  # (m,) the members that have a column
     matrix: Floats  # (n, m) those columns
 
     def __len__(self) -> int:
@@ -71,18 +74,6 @@ class Table:
         for name in self.columns.keys() & self.labels.keys() & set(columns or self.columns):
             keep &= self.columns[name] != FAULTY
         return self if keep.all() else self.select(keep)
-
-    def listed_for(self, start: int) -> Ints:
-        """The rows of `scenarios` for a window: its own, after the shared ones it leaves as is."""
-        window, name = self.positions("window"), self.columns["scenario"]
-        own = np.flatnonzero(window == start)
-        return np.r_[np.flatnonzero((window == BLANK) & ~np.isin(name, name[own])), own]
-
-    def serving(self, start: int, stop: int) -> Ints:
-        """The rows for the window over `start` to `stop − 1`: shared rows first, then its own."""
-        window, interval = self.positions("window"), self.columns["interval"]
-        inside = (interval >= start) & (interval < stop)
-        return np.concatenate([np.flatnonzero(inside & (window == w)) for w in (BLANK, start)])
 
     def frame(self) -> pd.DataFrame:
         columns = {name: self._values(name) for name in self.columns}
@@ -136,9 +127,8 @@ class Digest:
         self._values.update(np.where(np.isnan(block), np.nan, block).astype("<f8").tobytes())
         if not self._header:
             self._header = [*table.columns, *table._member_names()]
-            own = {"demand": "interval", "past_actuals": "interval"}.get(table.schema.name)
             for column in table.schema.columns:
-                if column.holds == "name" or column.name == own:
+                if column.holds == "name" or column.defines:
                     self._header += map(str, table.labels[column.name])
         return self
 

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from decomposition.types import Floats
-from rwsp.case.names import fold, text
+from rwsp.tables.names import fold, text
 
 _OTHER = {".": ",", ",": "."}
 _MARK_NAME = {".": "point", ",": "comma"}

@@ -1,4 +1,4 @@
-"""Collect what is wrong with a case, so that one message can list all of it."""
+"""Collect what is wrong with the input, so that one message can list all of it."""
 
 from __future__ import annotations
 

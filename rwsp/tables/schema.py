@@ -1,0 +1,39 @@
+"""What a table must look like: its columns, and what their cells may hold."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+LARGEST = 1e12  # beyond this a solver takes a number for infinity, or loses the rest beside it
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    # "number", "flag", "name" (defined here), "interval" (of an unbroken timeline), "past" (of a
+    # timeline that may have gaps), or the table whose names the column refers to.
+    holds: str = "number"
+    required: bool = True  # the header must list it
+    blank: bool = False  # a cell may be empty
+    low: float = -LARGEST
+    high: float = LARGEST
+    defines: bool = False  # its labels make the timeline that other tables refer to
+
+    @property
+    def numeric(self) -> bool:
+        return self.holds in ("number", "flag")
+
+
+@dataclass(frozen=True)
+class Schema:
+    name: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...]  # no two rows agree on all of these
+    required: bool = False
+    members: tuple[str, ...] = ()  # one more column for each name that these tables define
+    member: Column = Column("")  # the rules of those columns
+    streamed: bool = False  # may be too large for one rank to hold
+
+
+def singular(table: str) -> str:
+    return "bus" if table == "buses" else table.removesuffix("s")
