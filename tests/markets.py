@@ -51,6 +51,7 @@ def random_generators(rng, buses, length, steps):
         block_min=by_time((rng.random(len(owner)) < 0.15) * (blocks == 1) * 0.1 * high),
         block_max=by_time(high), energy_cost=cost,
         redispatch_up_cost=cost + premium, redispatch_down_cost=cost - premium,
+        no_load_cost=by_time(np.zeros(count)),
         reserve_up_cost=by_time(up_cost), reserve_down_cost=by_time(down_cost),
         reserve_up_max=limit(0, 30, 0.5), reserve_down_max=limit(5, 30, 0.4),
         ramp_up=limit(15, 60, 0.8), ramp_down=limit(15, 60, 0.8),

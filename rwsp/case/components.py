@@ -59,6 +59,7 @@ class Generators:
     energy_cost: Floats  # (T, K) $/MWh
     redispatch_up_cost: Floats  # (T, K) $/MWh paid
     redispatch_down_cost: Floats  # (T, K) $/MWh refunded; at most the upward cost
+    no_load_cost: Floats  # (T, G) $/h whatever the output; 0 while the unit is off
     reserve_up_cost: Floats  # (T, G) $/MW per hour
     reserve_down_cost: Floats  # (T, G) $/MW per hour
     reserve_up_max: Floats  # (T, G) MW
@@ -90,7 +91,7 @@ class Generators:
         return replace(self, **by_time)
 
     def without(self, out: Sequence[int]) -> Generators:
-        """The same generators with those in `out` tripped: no output and no ramp limit."""
+        """The same generators with those in `out` tripped: no output, cost or ramp limit."""
         if not len(out):
             return self
         tripped = np.isin(np.arange(len(self.names)), out)
@@ -98,6 +99,7 @@ class Generators:
             self,
             block_min=np.where(tripped[self.owner], 0.0, self.block_min),
             block_max=np.where(tripped[self.owner], 0.0, self.block_max),
+            no_load_cost=np.where(tripped, 0.0, self.no_load_cost),
             ramp_up=np.where(tripped, np.inf, self.ramp_up),
             ramp_down=np.where(tripped, np.inf, self.ramp_down),
         )

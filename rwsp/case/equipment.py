@@ -89,6 +89,7 @@ def build_generators(tables: Tables, length: int, hours: float) -> Generators:
         energy_cost=cost,
         redispatch_up_cost=redispatch("redispatch_up_cost"),
         redispatch_down_cost=redispatch("redispatch_down_cost"),
+        no_load_cost=np.where(on, column("no_load_cost", 0.0), 0.0),
         reserve_up_cost=column("reserve_up_cost", 0.0),
         reserve_down_cost=column("reserve_down_cost", 0.0),
         reserve_up_max=column("reserve_up_max_mw", np.inf),

@@ -59,6 +59,7 @@ OFFER_COLUMNS = (  # those of a generator that may change with time
     _limit("ramp_down_mw_per_h"),
     _optional("redispatch_up_cost"),
     _optional("redispatch_down_cost"),
+    _optional("no_load_cost"),
 )
 
 _SCHEMAS = (  # each refers only to those before it

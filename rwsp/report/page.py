@@ -111,6 +111,7 @@ def _run_facts(results: Results) -> dict[str, Any]:
     share = summary["options"]["reserve_requirement"]
     headline = {
         "Expected cost": totals["expected_cost"],
+        "Fixed (no-load) cost": totals.get("fixed_cost") or None,
         "Realised cost": totals["realised_cost"],
         "Paid by loads": totals["load_payments"],
         "Operator's expected surplus": totals["expected_surplus"],

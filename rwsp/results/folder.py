@@ -45,7 +45,7 @@ class FolderStore:
         self.awards: list[Award] = []
         self._folder, self._run = folder, run
         self._timeline = timeline(case)
-        self._iteration_columns: list[str] = []
+        self._columns: dict[str, list[str]] = {}  # of each table's file so far
         journal = None if force else Journal.open(folder)
         with self._writing():
             if journal is None or not journal.state["finished"]:
@@ -60,11 +60,8 @@ class FolderStore:
                 )
 
     def add(self, step: Step) -> None:
-        tables = rows_of(step)
-        # A method may add a column in any window, and the earlier columns must keep their places.
-        blank = np.full(len(step.cleared.iterations), np.nan)
-        tables["iterations"] = dict.fromkeys(self._iteration_columns, blank) | tables["iterations"]
-        self._iteration_columns = list(tables["iterations"])
+        tables = {name: self._fitted(name, rows) for name, rows in rows_of(step).items()}
+        self._columns = {name: list(rows) for name, rows in tables.items()}
         additions = {_AWARDS: (b"\n", step.award.to_bytes())}
         if "timestamp" in self._timeline and not self.awards:
             additions[TIMELINE] = write_csv(self._timeline)
@@ -89,6 +86,13 @@ class FolderStore:
 
     def results(self) -> Results:
         return load_results(self._folder)
+
+    def _fitted(self, name: str, rows: Table) -> Table:
+        """The rows under the columns that their file has, which an earlier release may have set."""
+        columns = self._columns.get(name, list(rows))
+        if name == "iterations":  # a method may add a column in any window
+            return dict.fromkeys(columns, np.full(len(rows["interval"]), np.nan)) | rows
+        return {column: rows[column] for column in columns}
 
     def _begin(self, may_replace: bool) -> None:
         folder, ours = self._folder, set(files.owned(self._folder))
@@ -124,7 +128,9 @@ class FolderStore:
                 "Undo that, or start again with --force or another --out."
             )
         headers = journal.roll_back()
-        self._iteration_columns = next(csv.reader([headers["iterations.csv"].decode()]))
+        self._columns = {
+            name: next(csv.reader([headers[f"{name}.csv"].decode()])) for name in BUILDERS
+        }
         self.awards = Award.from_bytes(journal.read(_AWARDS)[1])
         if finished < count:  # the summary, the audit and any report are about to be out of date
             (self._folder / SUMMARY).unlink(missing_ok=True)

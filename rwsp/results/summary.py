@@ -69,6 +69,8 @@ def versions() -> dict[str, str]:
 def summarise(run: dict[str, Any], windows: pd.DataFrame, audit: pd.DataFrame) -> dict[str, Any]:
     """A realised total is null unless every interval has actuals."""
     sums = {name: float(windows[name].sum(skipna=False)) for name in _SUMMED}
+    # A run begun by release 1.0 has no such column, and its case no such costs.
+    sums["fixed_cost"] = float(windows["fixed_cost"].sum()) if "fixed_cost" in windows else 0.0
     method_gap = float(windows["method_gap"].max())
     lost = audit.groupby("pricing", sort=False)["lost_opportunity_cost"].sum()
     return {

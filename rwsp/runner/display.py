@@ -101,8 +101,11 @@ def progress_display() -> Display:
 def closing_summary(summary: dict[str, Any]) -> str:
     totals, worst = summary["totals"], summary["certificate"]
     statuses = ", ".join(f"{count} {status}" for status, count in summary["status"].items())
+    fixed = totals["fixed_cost"] or None
     money = {
         "Expected cost of the binding intervals": totals["expected_cost"],
+        "Fixed (no-load) cost": fixed,
+        "Expected and fixed cost together": fixed and totals["expected_cost"] + fixed,
         "Realised cost": totals["realised_cost"],
         "Paid by loads": totals["load_payments"],
         "Paid to generators": totals["generator_payments"],
