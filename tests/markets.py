@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rwsp.case.components import Generators, Links, Loads, Network, Outage, Renewables
+from rwsp.case.components import Generators, Links, Loads, Network, Outage, Ratings, Renewables
+from rwsp.case.reactances import shorted_shifts
 from rwsp.scenarios.share import Scenarios
 from rwsp.window.data import Window
 
@@ -97,10 +98,13 @@ def random_window(seed, *, extended=False, scenarios=None, buses=None):
         previous = previous.clip(
             *map(generators.total, (generators.block_min[0], generators.block_max[0]))
         )
+    reverse, forward = np.full(links, -15.0), np.full(links, 20.0)
+    standing = (network.limit, network.emergency_limit, reverse, forward)
     return Window(
         start=0, label="1", hours=float(rng.choice([0.25, 1.0])), network=network,
         links=Links(names("H", links), np.zeros(links, int), np.full(links, buses - 1),
-                    np.full(links, -15.0), np.full(links, 20.0)),
+                    reverse, forward),
+        ratings=Ratings(*(np.tile(limit, (length, 1)) for limit in standing)),
         generators=generators,
         loads=Loads(names("D", loads), rng.integers(buses, size=loads),
                     rng.choice([90.0, 1000.0], loads)),
@@ -112,6 +116,30 @@ def random_window(seed, *, extended=False, scenarios=None, buses=None):
                                    len(network.lines), units * extended),
         imbalance_cost=5000.0,
     )  # fmt: skip
+
+
+def coupled_window(seed, **options):
+    """Limits that change with time, and many lines of zero reactance: in loops, and tripping."""
+    rng = np.random.default_rng([seed, 1])
+    window = random_window(seed, extended=True, **{"buses": int(rng.integers(2, 6))} | options)
+    network, ratings = window.network, window.ratings
+    coupler = rng.random(len(network.lines)) < rng.choice([0.3, 0.6, 1.0])
+    ends = network.from_bus, network.to_bus
+    shorted = shorted_shifts(len(network.buses), *ends, 1.0 - coupler, network.shift)
+    network = replace(
+        network,
+        susceptance=np.where(coupler, np.inf, network.susceptance),
+        shift=np.where(shorted, 0.0, network.shift / 3),
+    )
+    lines, links = (rng.uniform(0.3, 1.2, a.shape) for a in (ratings.limit, ratings.max_transfer))
+    ratings = Ratings(
+        ratings.limit * lines,
+        ratings.emergency_limit * lines,
+        ratings.min_transfer * links[::-1],
+        ratings.max_transfer * links,
+    )
+    known = tuple(np.flatnonzero(coupler)[: int(seed % 4 == 0)].tolist())
+    return replace(window, network=network, ratings=ratings, lines_out=known)
 
 
 def share_of(window, ranks):

@@ -49,6 +49,12 @@ def every_table():
         "generator_series": table(
             "interval generator p_max_mw energy_cost", [2, "01", 2000.5, nan], [3, "01", nan, -5]
         ),
+        "line_series": table(
+            "interval line limit_mw emergency_limit_mw",
+            [2, "1.10", 1100.25, nan],
+            [3, "1.10", 900, 950],
+        ),
+        "link_series": table("interval link reverse_limit_mw", [3, "Süd", 1000.5]),
         "offers": table("generator up_to_mw cost", ["Mühle", 1000.5, 30], ["Mühle", 1300, 45.5]),
         "commitment": table("interval Mühle", [1, 1], [2, 0], [3, 1]),
         "scenarios": table("scenario probability", ["001", 0.125], ["é", 0.5]),

@@ -69,24 +69,31 @@ def placed(target, count):
     return sparse.csr_array((np.ones(items), (target, np.arange(items))), shape=(count, items))
 
 
-def add_network(lp, window, outage, limit, demand, available, weight, supply):
+def add_network(lp, window, t, outage, limit, demand, available, weight, supply):
     network, links, buses = window.network, window.links, len(window.network.buses)
     live = np.setdiff1d(np.arange(len(network.lines)), outage.lines)
     incidence = (placed(network.from_bus[live], buses) - placed(network.to_bus[live], buses)).T
-    flow = sparse.diags_array(network.susceptance[live]) @ incidence
-    shifted = network.susceptance[live] * network.shift[live]
+    coupler = np.isinf(network.susceptance[live])  # no reactance, so its flow is a variable
+    susceptance = np.where(coupler, 0.0, network.susceptance[live])
+    flow = sparse.diags_array(susceptance) @ incidence
+    shifted = susceptance * network.shift[live]
     swing = np.full(buses, np.inf)
     island = connected_components(abs(incidence.T) @ abs(incidence), directed=False)[1]
     swing[np.unique(island, return_index=True)[1]] = 0.0
     angle = lp.variables(buses, 0.0, -swing, swing)
     output = lp.variables(len(available), 0.0, 0.0, np.maximum(available, 0.0))
-    transfer = lp.variables(len(links.names), 0.0, links.min_transfer, links.max_transfer)
+    least, most = window.ratings.min_transfer[t], window.ratings.max_transfer[t]
+    transfer = lp.variables(len(links.names), 0.0, least, most)
     terms = [
         *supply,
         (-incidence.T @ flow, angle),
         (placed(window.renewables.bus, buses), output),
         (placed(links.to_bus, buses) - placed(links.from_bus, buses), transfer),
     ]
+    if coupler.any():
+        across, lines = sparse.csr_array(incidence)[coupler], live[coupler]
+        terms.append((-across.T, lp.variables(len(lines), 0.0, -limit[lines], limit[lines])))
+        lp.constrain(network.shift[lines], network.shift[lines], (across, angle))
     if window.relaxed:
         for sign in (1.0, -1.0):
             slack = lp.variables(buses, weight * window.imbalance_cost)
@@ -122,7 +129,7 @@ def extensive_form(window: Window) -> highspy.Highs:
             lp.constrain(-np.inf, units.ramp_down[t], *fall, *before[0])
         before = rise, fall
         add_network(
-            lp, window, Outage(window.lines_out), window.network.limit,
+            lp, window, t, Outage(window.lines_out), window.ratings.limit[t],
             window.demand[t], window.availability[t], 1.0, [(at_bus, energy)],
         )  # fmt: skip
         for s, weight in enumerate(scenarios.probability):
@@ -140,8 +147,8 @@ def extensive_form(window: Window) -> highspy.Highs:
                 (placed(loads.bus, buses), shed),
             ]
             available = window.availability[t] + scenarios.errors[t, s, count:]
-            limit = window.network.emergency_limit
-            add_network(lp, window, outages[s], limit, demand, available, weight, supply)
+            limit = window.ratings.emergency_limit[t]
+            add_network(lp, window, t, outages[s], limit, demand, available, weight, supply)
     return lp.load()
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from decomposition.types import Floats
-from rwsp.case.components import Generators, Links, Loads, Network, Renewables
+from rwsp.case.components import Generators, Links, Loads, Network, Ratings, Renewables
 from rwsp.case.history import error_paths
 from rwsp.case.islands import find_islands
 from rwsp.case.settings import Sampling, Settings
@@ -29,6 +29,7 @@ class Case(Protocol):
     labels: tuple[str, ...]
     network: Network
     links: Links
+    ratings: Ratings
     generators: Generators
     loads: Loads
     renewables: Renewables
@@ -104,7 +105,7 @@ def _costs(case: Case) -> Iterator[str]:
             f"The shed_cost of load {_named(case.loads.names, cheap)} is below the energy cost of "
             f"{name}, {dearest:g} $/MWh, so scenarios shed load before they use that unit."
         )
-    if case.settings.imbalance_cost < max(dearest, case.loads.shed_cost.max()):
+    if case.settings.imbalance_cost < max(dearest, case.loads.shed_cost.max(initial=0)):
         yield (
             "imbalance_cost is below an energy or shed cost, so a relaxed window leaves buses "
             "short before it uses all its means."
@@ -125,14 +126,25 @@ def _units(case: Case) -> Iterator[str]:
 
 
 def _equipment(case: Case) -> Iterator[str]:
-    network, units = case.network, case.generators
-    if (closed := network.limit == 0).any():
+    network, units, ratings = case.network, case.generators, case.ratings
+    if (closed := (ratings.limit == 0).all(axis=0)).any():
         yield (
             f"Line {_named(network.lines, closed)} has limit_mw 0, so it can carry nothing. "
             "Leave the cell blank for no limit."
         )
-    if (tighter := network.emergency_limit < network.limit).any():
+    if (tighter := (ratings.emergency_limit < ratings.limit).any(axis=0)).any():
         yield f"Line {_named(network.lines, tighter)} has emergency_limit_mw below limit_mw."
+    series = case.contents.tables["line_series"]
+    line = series.positions("line")
+    derated = series.numbers("limit_mw") < network.limit[line]
+    derated &= np.isnan(series.numbers("emergency_limit_mw"))
+    derated &= ~np.isnan(case.contents.tables["lines"].numbers("emergency_limit_mw"))[line]
+    if derated.any():
+        names = listing(network.lines[i] for i in np.unique(line[derated]).tolist())
+        yield (
+            f"{series.place} lowers limit_mw of line {names} but not its emergency_limit_mw, so "
+            "scenarios and real time keep the usual one."
+        )
     low, high = units.total(units.block_min[0]), units.total(units.block_max[0])
     stuck = units.initial + units.ramp_up[0] < low - HAIR
     stuck |= units.initial - units.ramp_down[0] > high + HAIR

@@ -52,6 +52,7 @@ class Case:
         self.labels = timeline.labels  # the same, as they were written
         self.network = equipment.build_network(tables["buses"], tables["lines"])
         self.links = equipment.build_links(tables["links"])
+        self.ratings = equipment.build_ratings(tables, len(self.intervals))
         self.generators = equipment.build_generators(tables, len(self.intervals), self.hours)
         self.loads = equipment.build_loads(tables["loads"])
         self.renewables = equipment.build_renewables(tables["renewables"])

@@ -1,7 +1,7 @@
 """A case's equipment as arrays.
 
-Shapes: T intervals, N buses, L lines, H HVDC links, G generators, K offer blocks, D loads and
-R renewables. A limit that does not exist is infinite.
+Shapes: T intervals, N buses, L lines of which Z are couplers, H HVDC links, G generators, K offer
+blocks, D loads and R renewables. A limit that does not exist is infinite.
 """
 
 from __future__ import annotations
@@ -17,18 +17,27 @@ from decomposition.types import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A line's flow is `susceptance · (θ[from_bus] − θ[to_bus] − shift)`."""
+    """A line's flow is `susceptance · (θ[from_bus] − θ[to_bus] − shift)`.
+
+    A coupler is a line of zero reactance. It holds θ[from_bus] − θ[to_bus] at its shift, and
+    carries whatever balances its buses. Round a loop of couplers, the flow is a free choice.
+    """
 
     buses: tuple[str, ...]
     lines: tuple[str, ...]
     from_bus: Ints  # (L,)
     to_bus: Ints  # (L,)
-    susceptance: Floats  # (L,) MW per radian, 100 / reactance; may be negative
+    susceptance: Floats  # (L,) MW per radian, 100 / reactance; infinite for a coupler
     shift: Floats  # (L,) radians
-    limit: Floats  # (L,) MW, in the nominal case
-    emergency_limit: Floats  # (L,) MW, in scenarios
+    limit: Floats  # (L,) MW, as in the lines table; models read `Ratings`
+    emergency_limit: Floats  # (L,) MW, likewise
     outage_rate: Floats  # (L,) per hour
     repair_rate: Floats  # (L,) per hour
+
+    @cached_property
+    def couplers(self) -> Ints:
+        """(Z,) their positions among the lines."""
+        return np.flatnonzero(np.isinf(self.susceptance))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +47,22 @@ class Links:
     names: tuple[str, ...]
     from_bus: Ints  # (H,)
     to_bus: Ints  # (H,)
-    min_transfer: Floats  # (H,) MW, finite; negative where the link can reverse
-    max_transfer: Floats  # (H,) MW, finite
+    min_transfer: Floats  # (H,) MW, as in the links table; models read `Ratings`
+    max_transfer: Floats  # (H,) MW, likewise
+
+
+@dataclass(frozen=True, eq=False)
+class Ratings:
+    """The limits of lines and links, by interval."""
+
+    limit: Floats  # (T, L) MW, in the nominal case
+    emergency_limit: Floats  # (T, L) MW, in scenarios and in real time
+    min_transfer: Floats  # (T, H) MW, finite; negative where the link can reverse
+    max_transfer: Floats  # (T, H) MW, finite
+
+    def during(self, start: int, stop: int) -> Ratings:
+        """The same limits over the intervals `start` to `stop − 1`."""
+        return Ratings(**{f.name: getattr(self, f.name)[start:stop] for f in fields(self)})
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ MOST_ITEMS = 1_000_000  # buses, lines, links, generators, loads or renewables, 
 
 _PER_INTERVAL = 64  # bytes that a scenario needs beside its errors: outage, cell, basis, cost
 _PER_UNIT = 200  # bytes for a generator or an offer block in one interval
+_PER_LINE = 24  # bytes for a line in one interval, in a case with line_series
 _COPIES = 2  # of the errors, as a solver works on them
 _LOCAL_RANKS = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE")
 _GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -57,11 +58,14 @@ def check_sizes(settings: Settings | None, contents: Contents, problems: Problem
     if intervals > MOST_INTERVALS:
         problems.add(tables["demand"].place, f"has over {MOST_INTERVALS:,} intervals. Split it.")
     blocks = len(tables["generators"]) + int((tables["offers"].positions("interval") < 0).sum())
-    if (needed := intervals * blocks * _PER_UNIT) > 1e8 and needed > machine_bytes():
+    lines = len(tables["lines"]) if len(tables["line_series"]) else 0
+    needed = intervals * (blocks * _PER_UNIT + lines * _PER_LINE)
+    if needed > 1e8 and needed > machine_bytes():
         problems.add(
             tables["demand"].place,
-            f"{intervals:,} intervals of {blocks:,} offers need about {gigabytes(needed)} of "
-            f"memory, and this machine has {gigabytes(machine_bytes())}. Split the period.",
+            f"{intervals:,} intervals of {blocks:,} offers{f' and {lines:,} lines' * bool(lines)} "
+            f"need about {gigabytes(needed)} of memory, "
+            f"and this machine has {gigabytes(machine_bytes())}. Split the period.",
         )
     length = min(settings.window, intervals) if settings else 0
     if length > LONGEST_WINDOW:

@@ -61,16 +61,21 @@ class _Rules:
             loop = table.columns["from_bus"] == table.columns["to_bus"]
             self.report(table, "to_bus", loop, lambda i: "equals from_bus. Join two buses.")
         lines = self.contents.tables["lines"]
-        message = "is zero or nearly so. Give the line a reactance, or merge its two buses."
-        reactance = lines.numbers("reactance")
-        self.report(lines, "reactance", np.abs(reactance) < 1e-9, lambda i: message)
-        if (reactance < 0).any() and not self.problems.errors:
-            from rwsp.case.reactances import cancelling_line  # few cases need SciPy's solvers
+        reactance, buses = lines.numbers("reactance"), len(self.tables["buses"])
+        message = "is too near zero to compute with. Write 0 for a line with no reactance."
+        tiny = (np.abs(reactance) < 1e-9) & (reactance != 0)
+        self.report(lines, "reactance", tiny, lambda i: message)
+        if not (reactance <= 0).any() or self.problems.errors:
+            return
+        from rwsp.case import reactances  # few cases need SciPy's solvers
 
-            ends = lines.positions("from_bus"), lines.positions("to_bus")
-            line = cancelling_line(len(self.tables["buses"]), *ends, reactance)
-            message = "cancels the rest of its loop, so the flows are undetermined. Change it."
-            self.report(lines, "reactance", np.arange(len(lines)) == line, lambda i: message)
+        ends = lines.positions("from_bus"), lines.positions("to_bus")
+        stuck = reactances.shorted_shifts(buses, *ends, reactance, lines.numbers("shift_deg", 0.0))
+        fix = "Clear the shift, or give a line in that loop a reactance."
+        self.report(lines, "shift_deg", stuck, lambda i: f"is in a loop with no reactance. {fix}")
+        line = reactances.cancelling_line(buses, *ends, reactance)
+        message = "cancels the rest of its loop, so the flows are undetermined. Change it."
+        self.report(lines, "reactance", np.arange(len(lines)) == line, lambda i: message)
 
     def names(self) -> None:
         """A name that heads a column elsewhere must not be taken for another column."""

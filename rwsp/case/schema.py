@@ -34,6 +34,13 @@ def _equipment(name: str, *columns: Column, required: bool = False) -> Schema:
     return Schema(name, (Column(noun, "name"), *columns), (noun,), required)
 
 
+def _series(item: str, *columns: Column) -> Schema:
+    """Changes with time to some columns of an equipment table."""
+    changes = (replace(column, required=False, blank=True) for column in columns)
+    keys = (Column("interval", "interval"), Column(item, f"{item}s"))
+    return Schema(f"{item}_series", (*keys, *changes), ("interval", item))
+
+
 _BUS = Column("bus", "buses")
 _ENDS = (Column("from_bus", "buses"), Column("to_bus", "buses"))
 _RATES = (_optional("outage_rate_per_h", low=0), _optional("repair_rate_per_h", low=0))
@@ -43,6 +50,7 @@ _PAST = Column("interval", "past")
 _SCENARIO = (_WINDOW, Column("scenario", "scenarios"), _INTERVAL)
 _LINE = Column("line", "lines")
 _GENERATOR = Column("generator", "generators")
+_LINK_LIMITS = (Column("limit_mw", low=0), _optional("reverse_limit_mw", low=0))
 _POSITIVE = Column("", low=0)
 _SOME = Column("", required=False)
 _LOADS, _RENEWABLES = ("loads",), ("renewables",)
@@ -73,17 +81,15 @@ _SCHEMAS = (  # each refers only to those before it
         _optional("shift_deg", low=-360, high=360),
         *_RATES,
     ),
-    _equipment("links", *_ENDS, Column("limit_mw", low=0), _optional("reverse_limit_mw", low=0)),
+    _equipment("links", *_ENDS, *_LINK_LIMITS),
     _equipment("generators", _BUS, *OFFER_COLUMNS, _optional("initial_mw"), *_RATES, required=True),
-    _equipment("loads", _BUS, Column("shed_cost", low=0), required=True),
+    _equipment("loads", _BUS, Column("shed_cost", low=0)),
     _equipment("renewables", _BUS, _limit("p_max_mw")),
     _keyed("demand", _WINDOW, replace(_INTERVAL, defines=True), members=_LOADS, required=True),
     _keyed("availability", _WINDOW, _INTERVAL, members=_RENEWABLES, member=_POSITIVE),
-    Schema(
-        "generator_series",
-        (_INTERVAL, _GENERATOR, *(replace(c, required=False, blank=True) for c in OFFER_COLUMNS)),
-        ("interval", "generator"),
-    ),
+    _series("generator", *OFFER_COLUMNS),
+    _series("line", _limit("limit_mw"), _limit("emergency_limit_mw")),
+    _series("link", *_LINK_LIMITS),
     Schema(
         "offers",
         (

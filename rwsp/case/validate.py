@@ -69,7 +69,7 @@ def check_tables(
             needed = ", ".join(column.name for column in schema.columns if column.required)
             problems.add(place_of(name), f"is missing. Add that table, with the columns {needed}.")
         elif name not in sources:
-            known.names[name] = pd.Index([], dtype=object)
+            known.names[name], known.left_out[name] = pd.Index([], dtype=object), place_of(name)
         elif source is None or not (checked := _check(schema, source, known, problems)):
             faulty.add(name)
         else:

@@ -8,9 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from decomposition.problem import Matrix
 from decomposition.types import Floats, Ints
 from rwsp.case.components import Network
-from rwsp.case.islands import find_islands
+from rwsp.case.islands import closes_loop, find_islands
 from rwsp.errors import InputError
 
 _DENSE_BUSES = 150  # up to here the whole matrix is cheaper than a sparse solve
@@ -20,6 +21,10 @@ class Topology:
     """The linear map from bus injections to each island's net injection, then each line's flow.
 
     A large network keeps only a sparse factorisation, and works out rows as they are asked for.
+
+    The unknowns are the angles and the couplers' flows, and the equations are the balances and
+    each coupler's fixed angle. A coupler that closes a loop of couplers is `free`: it carries
+    nothing in this map, and the models choose its flow as they do a link's.
     """
 
     def __init__(self, network: Network, lines_out: tuple[int, ...]) -> None:
@@ -31,38 +36,57 @@ class Topology:
         self.island, first = find_islands(buses, start[self.in_service], end[self.in_service])
         self.islands = len(first)
         self._membership = (self.island == np.arange(self.islands)[:, None]).astype(float)
+        couplers = network.couplers[self.in_service[network.couplers]]
+        closing = closes_loop(start[couplers], end[couplers])
+        self.free, rigid = couplers[closing], couplers[~closing]
+        susceptance[couplers] = 0.0
         self._angled = np.ones(buses, dtype=bool)  # all but each island's first bus, held at 0
         self._angled[first] = False
         self._matrix: Floats | None = None
+        dense = buses <= _DENSE_BUSES
+        identity: Matrix = np.eye(buses) if dense else sparse.eye_array(buses, format="csr")
+        incidence = (identity[start] - identity[end])[:, self._angled]
+        weights = (
+            susceptance[:, None] * incidence
+            if dense
+            else sparse.diags_array(susceptance) @ incidence
+        )
+        self._branch, system = weights, incidence.T @ weights  # from the unknowns to flows
+        # Couplers enter at the scale of the other lines, which keeps the system well conditioned.
+        scale = np.abs(susceptance).max(initial=1.0)
+        if len(rigid):
+            own = scale * sparse.eye_array(len(lines), format="csc")[:, rigid]
+            held = sparse.csr_array(scale * incidence[rigid])
+            self._branch = sparse.hstack([sparse.csr_array(weights), own], format="csr")
+            system = sparse.block_array([[sparse.csr_array(system), held.T], [held, None]])
+            if dense:
+                self._branch, system = self._branch.toarray(), system.toarray()
+        pushed = susceptance * network.shift
+        shifts = np.concatenate([incidence.T @ pushed, scale * network.shift[rigid]])
         try:
-            if buses <= _DENSE_BUSES:
-                incidence = np.eye(buses)[start] - np.eye(buses)[end]
-                branch = (susceptance[:, None] * incidence)[:, self._angled]
+            if dense:
+                response = np.linalg.solve(system, self._branch.T).T
                 factors = np.zeros((len(lines), buses))
-                reduced = incidence[:, self._angled].T @ branch
-                factors[:, self._angled] = np.linalg.solve(reduced, branch.T).T
+                factors[:, self._angled] = response[:, : buses - self.islands]
                 self._matrix = np.vstack([self._membership, factors])
+                self._loop_flow = response @ shifts - pushed
             else:
-                identity = sparse.eye_array(buses, format="csr")
-                incidence = identity[start] - identity[end]
-                self._branch = (sparse.diags_array(susceptance) @ incidence)[:, self._angled]
                 # Symmetric pivoting and no supernodes suit a grid's very sparse factors.
                 self._factors = splu(
-                    sparse.csc_array(incidence[:, self._angled].T @ self._branch),
+                    sparse.csc_array(system),
                     permc_spec="MMD_AT_PLUS_A",
                     diag_pivot_thresh=0.01,
                     relax=1,
                     panel_size=1,
                     options={"SymmetricMode": True},
                 )
+                self._loop_flow = self._branch @ self._factors.solve(shifts) - pushed
         except (RuntimeError, np.linalg.LinAlgError):
             out = ", ".join(network.lines[i] for i in lines_out) or "no line"
             raise InputError(
                 f"lines.csv, column reactance: with {out} out, negative reactances cancel the "
                 "others exactly, so the flows are undetermined. Change one of them."
             ) from None
-        pushed = susceptance * network.shift
-        self._loop_flow = self.apply((incidence.T @ pushed)[:, None])[self.islands :, 0] - pushed
 
     def take(self, rows: Ints) -> Floats:
         """(len(rows), N)"""
@@ -73,15 +97,18 @@ class Topology:
         result[~is_line] = self._membership[rows[~is_line]]
         if is_line.any():
             branch = self._branch[rows[is_line] - self.islands].toarray()
-            result[np.ix_(is_line, self._angled)] = self._factors.solve(branch.T).T
+            response = self._factors.solve(branch.T)[: len(self.island) - self.islands]
+            result[np.ix_(is_line, self._angled)] = response.T
         return result
 
     def apply(self, values: Floats) -> Floats:
         """From injections (N, n) to (islands + L, n), without the phase shifters' loop flow."""
         if self._matrix is not None:
             return self._matrix @ values
-        angles = self._factors.solve(values[self._angled])
-        return np.vstack([self._membership @ values, self._branch @ angles])
+        known = values[self._angled]
+        if couplers := self._factors.shape[0] - len(known):
+            known = np.pad(known, [(0, couplers), (0, 0)])
+        return np.vstack([self._membership @ values, self._branch @ self._factors.solve(known)])
 
     def bounds(self, limit: Floats) -> tuple[Floats, Floats]:
         """The range of `apply` in which every island balances and no line is above `limit`."""

@@ -16,6 +16,7 @@ from rwsp.market.award import Award
 from rwsp.market.infeasibility import explain_infeasible
 from rwsp.market.programs import Program, sparse_matrix
 from rwsp.window.data import Window
+from rwsp.window.transfers import Transfers
 
 _ROUND_OFF = 1e-7  # MW
 _ROWS_AT_ONCE = 20
@@ -39,15 +40,16 @@ class RealTime:
 
 def redispatch(window: Window, award: Award, actual: Actual) -> RealTime:
     """Operate the binding interval. Lines have their emergency limits, as in a scenario."""
-    units, loads, links = window.generators, window.loads, window.links
+    units, loads, transfers = window.generators, window.loads, Transfers(window)
     tripped = np.isin(units.owner, actual.outage.generators)
     energy, reserve_up, reserve_down = np.where(tripped, 0.0, award.quantity)
-    effect, at = _moves(window)
+    effect, at = _moves(window, transfers)
     bounds, cost = np.zeros((2, effect.shape[1])), np.zeros(effect.shape[1])
     bounds[1, at["up"]], cost[at["up"]] = reserve_up.clip(0.0), units.redispatch_up_cost[0]
     bounds[1, at["down"]], cost[at["down"]] = reserve_down.clip(0.0), -units.redispatch_down_cost[0]
     bounds[1, at["renewable"]] = actual.availability
-    bounds[:, at["transfer"]] = links.min_transfer, links.max_transfer
+    limit = window.ratings.emergency_limit[0]
+    bounds[:, at["transfer"]] = transfers.bounds(0, actual.outage.lines, limit)
     buses = len(window.network.buses)
     supply = np.bincount(units.block_bus, energy, buses).astype(np.float64)
     injection = supply - np.bincount(loads.bus, actual.demand, buses)
@@ -82,7 +84,7 @@ def redispatch(window: Window, award: Award, actual: Actual) -> RealTime:
     )
 
 
-def _moves(window: Window) -> tuple[sparse.csc_array, dict[str, Ints]]:
+def _moves(window: Window, transfers: Transfers) -> tuple[sparse.csc_array, dict[str, Ints]]:
     """(N, columns) what each move injects at each bus; and the columns of each kind of move."""
     block_bus, buses = window.generators.block_bus, np.arange(len(window.network.buses))
     kinds = {
@@ -90,14 +92,14 @@ def _moves(window: Window) -> tuple[sparse.csc_array, dict[str, Ints]]:
         "down": (block_bus, -1),
         "shed": (window.loads.bus, 1),
         "renewable": (window.renewables.bus, 1),
-        "transfer": (window.links.to_bus, 1),
+        "transfer": (transfers.to_bus, 1),
         "short": (buses, 1),
         "long": (buses, -1),
     }
     edges = np.cumsum([0, *(len(bus) for bus, _ in kinds.values())])
     at = {kind: np.arange(*ends) for kind, ends in zip(kinds, pairwise(edges), strict=True)}
     entries = [(bus, at[kind], sign) for kind, (bus, sign) in kinds.items()]
-    sending = (window.links.from_bus, at["transfer"], -1)
+    sending = (transfers.from_bus, at["transfer"], -1)
     return sparse_matrix([*entries, sending], (len(buses), edges[-1])), at
 
 
@@ -117,7 +119,7 @@ class _GridProgram(Program):
         super().__init__(name, no_rows, np.zeros((2, 0)), bounds)
         self._window, self._effect = window, effect
         self._grid = topology(window.network, lines_out)
-        limits = np.array(self._grid.bounds(window.network.emergency_limit))
+        limits = np.array(self._grid.bounds(window.ratings.emergency_limit[0]))
         self._room = limits - self._grid.apply(injection[:, None])[:, 0]  # (2, islands + L)
         self._enforce(np.arange(self._grid.islands))
 

@@ -96,14 +96,17 @@ def _read(window: Window, solved: Solved) -> Iterator[tuple[int, _Arrays, _Array
         return result / window.hours
 
     def network(case: Any) -> tuple[_Arrays, _Arrays]:
+        lines = len(window.network.lines)
+        links = value(case.transfer, length, len(window.links.names))
+        couplers = value(case.coupler_flow, length, lines)[:, window.network.couplers]
         values = {
             "redispatch": np.zeros((length, 0)),
             "shed": np.zeros((length, 0)),
             "renewable": value(case.renewable, *window.availability.shape),
-            "transfer": value(case.transfer, length, len(window.links.names)),
+            "transfer": np.hstack([links, couplers]),
             "imbalance": value(case.short, length, buses) - value(case.long, length, buses),
         }
-        congestion = -dual(case.line_limit, length, len(window.network.lines))
+        congestion = -dual(case.line_limit, length, lines)
         return values, {"nodal": dual(case.balance, length, buses), "congestion": congestion}
 
     for model in solved.models:

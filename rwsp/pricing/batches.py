@@ -13,7 +13,7 @@ from decomposition.ranks import Ranks
 from decomposition.types import Bools, Floats, Ints
 from rwsp.case.components import Outage
 from rwsp.window.data import Window
-from rwsp.window.solution import NetworkDuals
+from rwsp.window.solution import Columns, NetworkDuals
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,15 +30,15 @@ class Batch:
 
     @staticmethod
     def of(window: Window, interval: int, members: Ints | None) -> Batch:
-        scenarios, network = window.scenarios, window.network
+        scenarios, ratings = window.scenarios, window.ratings
         if members is None:
-            outage, limit = Outage(window.lines_out), network.limit
+            outage, limit = Outage(window.lines_out), ratings.limit[interval]
             probability, errors = np.ones(1), np.zeros((1, scenarios.errors.shape[2]))
         else:
             kinds = scenarios.outage[interval].take(members)
             if (kinds != kinds[0]).any():
                 raise SolveError("the method put scenarios with different outages in one batch")
-            outage, limit = scenarios.outages[kinds[0]], network.emergency_limit
+            outage, limit = scenarios.outages[kinds[0]], ratings.emergency_limit[interval]
             probability = scenarios.probability.take(members)
             errors = scenarios.errors[interval].take(members, axis=0)
         tripped = np.zeros(len(window.generators.names), dtype=bool)
@@ -56,6 +56,7 @@ class DualBatch:
     tripped: Bools  # (K,)
     limit: Floats  # (L,) MW
     nodal: Floats  # (J, N)
+    congestion: Columns  # (J, lines), the couplers included
     probability: Floats  # (J,)
     mean_error: Floats  # (J, D + R) MW
     row: Ints  # (n,)
@@ -73,13 +74,24 @@ class DualBatch:
         mean_error = sum_rows(batch.errors, duals.row, rows, share)
         return DualBatch(
             duals.interval, batch.outage, batch.tripped, batch.limit,
-            duals.nodal, probability, mean_error, duals.row, share, batch.errors,
+            duals.nodal, congestion_of(window, duals, batch.outage.lines),
+            probability, mean_error, duals.row, share, batch.errors,
         )  # fmt: skip
 
     def by_scenario(self, values: Floats) -> tuple[Floats, Floats]:
         """Split the non-zero rows of `values` among their scenarios; also give those errors."""
         chosen = np.flatnonzero(np.take(values.any(axis=1), self.row))
         return values[self.row[chosen]] * self.share[chosen, None], self.errors[chosen]
+
+
+def congestion_of(window: Window, duals: NetworkDuals, lines_out: tuple[int, ...]) -> Columns:
+    """φ. A coupler's flow costs nothing, so its limit is worth the difference of ω across it."""
+    network, given = window.network, duals.congestion
+    if not len(network.couplers):
+        return given
+    live, kept = np.setdiff1d(network.couplers, lines_out), ~np.isin(given.index, network.couplers)
+    across = duals.nodal[:, network.to_bus[live]] - duals.nodal[:, network.from_bus[live]]
+    return Columns(np.r_[given.index[kept], live], np.hstack([given.values[:, kept], across]))
 
 
 def sum_rows(values: Floats, target: Ints, count: int, weight: Floats | None = None) -> Floats:

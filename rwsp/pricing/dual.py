@@ -13,7 +13,7 @@ from rwsp.pricing.batches import DualBatch
 from rwsp.pricing.physics import power_flow
 from rwsp.pricing.residuals import Residuals
 from rwsp.window.data import Window
-from rwsp.window.solution import NetworkDuals, Solution
+from rwsp.window.solution import Solution
 
 
 class DualCheck:
@@ -28,23 +28,23 @@ class DualCheck:
             self.residuals.cover(duals.interval, duals.scenarios)
             if duals.scenarios is not None or count_nominal:
                 batch = DualBatch.of(window, duals)
-                self._network(duals, batch)
+                self._network(batch)
                 self._injections(batch, is_nominal=duals.scenarios is None)
         self.residuals.require_cover()
 
-    def _network(self, duals: NetworkDuals, batch: DualBatch) -> None:
+    def _network(self, batch: DualBatch) -> None:
         """Angles are free, so their reduced costs must vanish: Aᵀ·b·(A·ω + φ) = 0."""
         grid = power_flow(self._window.network, batch.outage.lines)
-        lines, congestion = duals.congestion.index, duals.congestion.values
-        spread = grid.incidence @ duals.nodal.T
+        lines, congestion = batch.congestion.index, batch.congestion.values
+        spread = grid.incidence @ batch.nodal.T
         spread[lines] += congestion.T
-        reduced = grid.incidence.T @ (grid.susceptance[:, None] * spread)
+        reduced = grid.branches.T @ (grid.susceptance[:, None] * spread)
         self.residuals.note("Kirchhoff's laws", np.abs(reduced).sum(axis=1) / grid.stiffness)
         self.constant -= grid.shift_flow @ spread.sum(axis=1)
         self.constant -= self._rent("a line", np.abs(congestion).sum(axis=0), batch.limit[lines])
         if self._window.relaxed:
             ceiling = batch.probability[:, None] * self._window.imbalance_cost
-            excess = np.maximum(np.abs(duals.nodal) - ceiling, 0.0)
+            excess = np.maximum(np.abs(batch.nodal) - ceiling, 0.0)
             self.residuals.note("the imbalance cost", excess.sum(axis=0))
 
     def _injections(self, batch: DualBatch, is_nominal: bool) -> None:
@@ -63,7 +63,8 @@ class DualCheck:
             self.constant -= np.vdot(value, available)
         if links.names:
             margin = batch.nodal[:, links.from_bus] - batch.nodal[:, links.to_bus]
-            best = np.minimum(margin * links.min_transfer, margin * links.max_transfer)
+            least, most = window.ratings.min_transfer[t], window.ratings.max_transfer[t]
+            best = np.minimum(margin * least, margin * most)
             self.constant += best.sum()
         at_unit = batch.nodal[:, units.block_bus]
         saved = weight.sum() * units.energy_cost[t]

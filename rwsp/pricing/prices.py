@@ -8,7 +8,7 @@ import numpy as np
 
 from decomposition.ranks import Ranks
 from decomposition.types import Floats
-from rwsp.pricing.batches import DualBatch, sum_over_ranks
+from rwsp.pricing.batches import DualBatch, congestion_of, sum_over_ranks
 from rwsp.window.data import Window
 from rwsp.window.solution import Solution
 
@@ -72,12 +72,15 @@ def extract_prices(window: Window, solution: Solution, ranks: Ranks) -> Prices:
         if stage == "nominal" and not ranks.is_root:
             continue
         now[stage] += duals.nodal.sum(axis=0)
-        now[f"line_{stage}"][duals.congestion.index] += duals.congestion.values.sum(axis=0)
         now["renewable"] += np.maximum(duals.nodal[:, renewables.bus], 0.0).sum(axis=0)
         if stage == "scenario":
             batch = DualBatch.of(window, duals)
             _add_generator_terms(window, batch, now)
             _add_deviation_terms(window, batch, now)
+            congestion = batch.congestion
+        else:
+            congestion = congestion_of(window, duals, window.lines_out)
+        now[f"line_{stage}"][congestion.index] += congestion.values.sum(axis=0)
     sum_over_ranks(list(sums.values()), ranks)
 
     lmp = sums["nominal"] + sums["scenario"]

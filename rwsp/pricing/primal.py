@@ -87,9 +87,10 @@ class PrimalCheck:
         output = _dense(operation.renewable, len(window.renewables.names))
         available = np.maximum(errors[count:] + window.availability[t][:, None], 0.0)
         note("a renewable's availability", np.maximum(output - available, -output))
-        transfer = _dense(operation.transfer, len(links.names))
-        note("a link's limit", transfer.max(axis=1) - links.max_transfer)
-        note("a link's limit", links.min_transfer - transfer.min(axis=1))
+        sizes = np.cumsum([len(links.names), *[len(window.network.couplers)] * 2])
+        transfer, forward, reverse = np.split(_dense(operation.transfer, sizes[-1]), sizes[:-1])
+        note("a link's limit", transfer.max(axis=1) - window.ratings.max_transfer[t])
+        note("a link's limit", window.ratings.min_transfer[t] - transfer.min(axis=1))
 
         scheduled = np.bincount(units.block_bus, energy, buses)[:, None]
         injection = scheduled - sum_rows(demand, loads.bus, buses)
@@ -104,7 +105,8 @@ class PrimalCheck:
                 injection += sum_rows(values, bus, buses)
         if window.relaxed:
             injection[operation.imbalance.index] += self._imbalance(operation, batch)
-        flow, unbalanced = power_flow(window.network, batch.outage.lines).flows(injection)
+        grid = power_flow(window.network, batch.outage.lines)
+        flow, unbalanced = grid.flows(injection, forward - reverse)
         note("a bus's balance", np.abs(unbalanced))
         note("a line's limit", np.abs(flow).max(axis=1) - batch.limit)
         if batch.is_nominal:

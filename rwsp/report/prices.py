@@ -99,7 +99,8 @@ def _parts(axes: Axes, time: Timeline, parts: dict, colours: list[str]) -> None:
 
 
 def congestion(results: Results, time: Timeline) -> Iterator[Chart]:
-    flows = results.flows[np.isfinite(results.flows["limit_mw"])]
+    flows = results.flows
+    flows = flows[flows["line"].isin(flows["line"][np.isfinite(flows["limit_mw"])])]
     if flows.empty:
         yield Chart("congestion", "Congestion", "This case has no line with a limit.", None)
         return

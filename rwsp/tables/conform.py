@@ -26,6 +26,7 @@ class Known:
     decimal: str | None = None
     names: dict[str, pd.Index] = field(default_factory=dict)  # by table
     timelines: dict[str, Timeline] = field(default_factory=dict)  # "interval" and "past"
+    left_out: dict[str, str] = field(default_factory=dict)  # optional tables, and where they go
 
 
 def conform(schema: Schema, sheet: Sheet, known: Known, problems: Problems) -> Table:
@@ -69,6 +70,8 @@ class _Reader:
         absent = [n for i, n in enumerate(self.member_names) if i not in self.members]
         unused = [name for name in expected if name not in self.own] + absent
         kinds = " or ".join(map(singular, self.schema.members))
+        if unknown and self._blames_a_missing_table(unknown):
+            unknown = []
         for name in unknown:
             what = f"names no {kinds}" if kinds else f"is not a column of {self.schema.name}"
             fix = " Correct or remove it, or start its name with # to keep it as a remark."
@@ -79,6 +82,16 @@ class _Reader:
                 self.problems.silence(self.sheet.place, self.rows, column.name)
         if absent and self.schema.member.required:
             self._header_problem(listing(absent), f"is missing. Add a column for each {kinds}.")
+
+    def _blames_a_missing_table(self, columns: list[str]) -> bool:
+        """Whether these columns name what a table that was left out would define. Says so once."""
+        if len(self.schema.members) != 1 or self.schema.members[0] not in self.known.left_out:
+            return False
+        (table,) = self.schema.members
+        message = f"is missing, though {self.sheet.place} has a column for {listing(columns)}."
+        self.problems.add(self.known.left_out[table], f"{message} Add that table.")
+        del self.known.names[table]
+        return True
 
     def read_cells(self) -> Table:
         given = [column for column in self.schema.columns if column.name in self.own]

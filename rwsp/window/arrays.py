@@ -1,7 +1,7 @@
 """The window as arrays, in $/h: the form that the tuned method solves.
 
 Each interval's first-stage columns are, by block, the floor g − r_down, r_down and r_up, and then
-the energy scheduled at each bus that has a generator. The nominal case's renewable output, link
+the energy scheduled at each bus that has a generator. The nominal case's renewable output,
 transfers and imbalance follow.
 """
 
@@ -129,7 +129,8 @@ def first_stage(window: Window, at: Layout) -> tuple[FirstStage, RowNumbers]:
     # The capacity rows already imply a tighter bound. A finite one keeps the basis dual feasible.
     upper[at.floor] = upper[at.down] = upper[at.up] = units.block_max + np.abs(units.block_min) + 1
     for t, columns in enumerate(at.nominal):
-        for target, values in zip((cost, lower, upper), at.injections.terms(t), strict=True):
+        terms = at.injections.terms(t, window.lines_out, window.ratings.limit[t])
+        for target, values in zip((cost, lower, upper), terms, strict=True):
             target[columns] = values[at.injections.nominal]
     row, column, value = map(np.concatenate, zip(*rows.entries, strict=True))
     row_lower, row_upper = map(np.concatenate, zip(*rows.bounds, strict=True))
@@ -156,11 +157,10 @@ def _nominal_network(window: Window, at: Layout) -> list[ImplicitRows]:
         (at.buses, np.arange(count), 1.0),
         (bus[kept], column[kept] - first + count, sign[kept]),
     )
-    bounds = grid.bounds(network.limit)
     return [
         ImplicitRows(
             grid, technology, np.concatenate([at.scheduled[t], at.nominal[t]]),
-            at.injections.forecast(t), *bounds,
+            at.injections.forecast(t), *grid.bounds(window.ratings.limit[t]),
         )
         for t in range(window.length)
     ]  # fmt: skip

@@ -43,6 +43,7 @@ def window_at(
         hours=case.hours,
         network=case.network,
         links=case.links,
+        ratings=case.ratings.during(span.start, span.stop),
         generators=units.during(span.start, span.stop).without(known.generators),
         loads=case.loads,
         renewables=case.renewables,

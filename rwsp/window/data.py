@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from decomposition.types import Floats
-from rwsp.case.components import Generators, Links, Loads, Network, Renewables
+from rwsp.case.components import Generators, Links, Loads, Network, Ratings, Renewables
 from rwsp.scenarios.share import Scenarios
 
 
@@ -18,7 +18,8 @@ class Window:
     hours: float  # the length of an interval
     network: Network
     links: Links
-    generators: Generators  # over the window's W intervals
+    ratings: Ratings  # over the window's W intervals
+    generators: Generators  # likewise
     loads: Loads
     renewables: Renewables
     demand: Floats  # (W, D) MW, the forecast

@@ -56,7 +56,8 @@ def build_nominal(case: Block, model: Block, window: Window) -> None:
     bus = window.generators.block_bus
     supply = [(t, bus[k], g) for (t, k), g in model.energy.items()]
     constraint_bus_balance(case, window, supply, window.demand)
-    constraint_line_limits(case, window.network.limit)
+    constraint_coupler_angles(case, window.network)
+    constraint_line_limits(case, window.ratings.limit)
 
 
 def build_scenario(case: Block, model: Block, window: Window, s: int) -> None:
@@ -76,7 +77,8 @@ def build_scenario(case: Block, model: Block, window: Window, s: int) -> None:
     supply = [(t, bus[k], model.energy[t, k] + up[t, k] - down[t, k]) for t, k in up]
     supply += [(t, window.loads.bus[d], shed) for (t, d), shed in case.shed.items()]
     constraint_bus_balance(case, window, supply, demand)
-    constraint_line_limits(case, window.network.emergency_limit)
+    constraint_coupler_angles(case, window.network)
+    constraint_line_limits(case, window.ratings.emergency_limit)
 
 
 def variable_schedule(model: Block, window: Window) -> None:
@@ -97,19 +99,24 @@ def variable_recourse(case: Block, tripped: Bools, demand: Floats) -> None:
 
 
 def variable_network(case: Block, window: Window, in_service: Bools, availability: Floats) -> None:
-    """Angles θ, with flow = b·(θ_from − θ_to − shift), renewables, HVDC transfers and imbalance."""
-    network, links = window.network, window.links
+    """Angles θ, with flow = b·(θ_from − θ_to − shift), renewables, HVDC transfers and imbalance.
+
+    A coupler, which has no reactance, has a variable for its flow.
+    """
+    network, ratings = window.network, window.ratings
     reference, alone = np.stack([_islands(network, lines) for lines in in_service], axis=1)
     swing = np.where(reference, 0.0, np.inf)
     case.angle = _variable(~alone, -swing, swing)
-    case.flow = {}
-    for t, line in np.argwhere(in_service).tolist():
+    is_coupler = np.isinf(network.susceptance)
+    case.coupler_flow = _variable(in_service & is_coupler, -np.inf)
+    case.flow = dict(case.coupler_flow.items())
+    for t, line in np.argwhere(in_service & ~is_coupler).tolist():
         b, shift = float(network.susceptance[line]), float(network.shift[line])
         start, end = case.angle[t, network.from_bus[line]], case.angle[t, network.to_bus[line]]
         case.flow[t, line] = b * start - b * end - b * shift
     case.renewable = _variable(np.ones(availability.shape, bool), 0.0, availability.clip(0.0))
-    every_link = np.ones((window.length, len(links.names)), bool)
-    case.transfer = _variable(every_link, links.min_transfer, links.max_transfer)
+    every_link = np.ones(ratings.max_transfer.shape, bool)
+    case.transfer = _variable(every_link, ratings.min_transfer, ratings.max_transfer)
     # A bus with no line gets them too, held at zero, because Pyomo refuses a row of constants.
     unbalanced, most = alone | window.relaxed, np.inf if window.relaxed else 0.0
     case.short = _variable(unbalanced, 0.0, most)
@@ -135,11 +142,19 @@ def constraint_bus_balance(case: Block, window: Window, supply: list, demand: Fl
     case.balance = _rows({i: pyo.quicksum(terms[i]) == float(load[i]) for i in terms})
 
 
+def constraint_coupler_angles(case: Block, network: Network) -> None:
+    """θ_from − θ_to = shift, across a line of zero reactance"""
+    start, end, shift = network.from_bus, network.to_bus, network.shift.tolist()
+    angle, couplers = case.angle, case.coupler_flow
+    case.coupler_angle = _rows(
+        {(t, c): angle[t, start[c]] - angle[t, end[c]] == shift[c] for t, c in couplers}
+    )
+
+
 def constraint_line_limits(case: Block, limit: Floats) -> None:
     """(φ) −f ≤ flow ≤ f"""
-    f = limit.tolist()
-    limited = {i: flow for i, flow in case.flow.items() if f[i[1]] < np.inf}
-    case.line_limit = _rows({i: (-f[i[1]], flow, f[i[1]]) for i, flow in limited.items()})
+    f = {i: float(limit[i]) for i in case.flow if limit[i] < np.inf}
+    case.line_limit = _rows({i: (-f[i], case.flow[i], f[i]) for i in f})
 
 
 def constraint_redispatch_within_reserve(case: Block, model: Block) -> None:

@@ -33,7 +33,8 @@ def second_stage(window: Window, at: Layout, ranks: Ranks) -> list[Group]:
     groups = []
     for t, outage in sorted(set().union(*ranks.allgather(list(mine)))):
         members, grid = mine.get((t, outage), nobody), topology(window.network, outage.lines)
-        row_lower, row_upper = grid.bounds(window.network.emergency_limit)
+        limit = window.ratings.emergency_limit[t]
+        row_lower, row_upper = grid.bounds(limit)
         recourse = replace(
             _tripped(window, at, t, outage, intact[t]) if outage.generators else intact[t],
             rows=grid,
@@ -43,6 +44,8 @@ def second_stage(window: Window, at: Layout, ranks: Ranks) -> list[Group]:
             samples=scenarios.errors[t].take(members, axis=0),
             scenarios=members,
         )
+        if len(window.network.couplers):  # their outages change which flows are free
+            recourse = replace(recourse, upper=at.injections.terms(t, outage.lines, limit)[2])
         groups.append(Group(t, outage, grid, members, recourse))
     return groups
 
@@ -74,7 +77,8 @@ def _intact(window: Window, at: Layout) -> list[Recourse]:
     nothing = np.zeros(0)
     return [
         Recourse(
-            *columns.terms(t), recourse, technology, random, nothing, nothing, nothing, nothing,
+            *columns.terms(t, window.lines_out, window.ratings.emergency_limit[t]),
+            recourse, technology, random, nothing, nothing, nothing, nothing,
             offset=columns.forecast(t),
             columns=at.interval[t],
             stress=np.repeat([1.0, -1.0], [loads, plants]),

@@ -31,7 +31,9 @@ class Operation:
     redispatch: Columns  # by block: δg_up − δg_down; zero for a generator that is out
     shed: Columns  # by load
     renewable: Columns  # by renewable: its output
-    transfer: Columns  # by HVDC link
+    # By HVDC link, then by coupler, then by coupler in reverse. A coupler's flow must be given
+    # if those before it in service already join its buses. The others' follow from the balances.
+    transfer: Columns
     imbalance: Columns  # by bus: short minus long
 
 
@@ -47,7 +49,9 @@ class NetworkDuals:
     scenarios: Ints | None  # (n,) as in `Operation`
     row: Ints  # (n,) each scenario's row
     nodal: Floats  # (J, N) ω: the cost of one more MW of demand at the bus
-    congestion: Columns  # (J, lines) φ: positive at the upper flow limit, negative at the lower
+    # (J, lines) φ: positive at the upper flow limit, negative at the lower. A coupler's is not
+    # read, since it must be the difference of ω across it.
+    congestion: Columns
 
 
 @dataclass(frozen=True, eq=False)

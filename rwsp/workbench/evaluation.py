@@ -127,10 +127,12 @@ def _as_nominal(window: Window, at: Layout, group: Group) -> Recourse:
     """The nominal case has no re-dispatch or shedding, and the normal line limits."""
     recourse = group.recourse
     free = np.isin(np.arange(len(recourse.cost)), at.injections.nominal)
-    row_lower, row_upper = group.grid.bounds(window.network.limit)
+    limit = window.ratings.limit[group.interval]
+    row_lower, row_upper = group.grid.bounds(limit)
+    _, lower, upper = at.injections.terms(group.interval, window.lines_out, limit)
     return replace(
         recourse, row_lower=row_lower, row_upper=row_upper, lower_link=None, upper_link=None,
-        lower=np.where(free, recourse.lower, 0.0), upper=np.where(free, recourse.upper, 0.0),
+        lower=np.where(free, lower, 0.0), upper=np.where(free, upper, 0.0),
     )  # fmt: skip
 
 

@@ -64,6 +64,8 @@ class SecondStage:
         self._equal: list[bool] = []
         self._lines = len(window.network.lines)
         self._equipment = self._lines + len(window.generators.names)
+        # A coupler's Ohm's law has the angles alone: θ_from − θ_to = shift.
+        self._stiffness = np.nan_to_num(window.network.susceptance, posinf=1.0)
         self._build()
         self.cost, self.lower, self.upper = np.hstack(self._terms)
         self.row, self.column, self._value, self._switch = map(
@@ -85,7 +87,7 @@ class SecondStage:
         rhs, network = np.zeros(len(self.rows)), window.network
         np.add.at(rhs, self._balance[:, window.loads.bus], demand)
         rhs[self._sheddable], rhs[self._available] = demand.clip(0.0), availability.clip(0.0)
-        rhs[self._ohm] = -network.susceptance * network.shift * working[:, : self._lines]
+        rhs[self._ohm] = -self._stiffness * network.shift * working[:, : self._lines]
         return self._value * np.append(working, True)[self._switch] + 0.0, rhs + 0.0
 
     def _build(self) -> None:
@@ -105,9 +107,9 @@ class SecondStage:
         lost = self._add_columns("lost", frail, -units.energy_cost[:, frail], -np.inf)
         shed = self._add_columns("shed", loads, window.loads.shed_cost)
         output = self._add_columns("renewable", plants, 0.0)
-        links, limit = window.links, network.emergency_limit
+        links, ratings, limit = window.links, window.ratings, window.ratings.emergency_limit
         transfer = self._add_columns(
-            "transfer", np.arange(len(links.names)), 0.0, links.min_transfer, links.max_transfer
+            "transfer", np.arange(len(links.names)), 0.0, ratings.min_transfer, ratings.max_transfer
         )
         flow = self._add_columns("flow", lines, 0.0, -limit, limit)
         swing = np.where(buses > 0, np.inf, 0.0)  # an island's own angles may float
@@ -116,19 +118,24 @@ class SecondStage:
         short = self._add_columns("short", unbalanced, window.imbalance_cost)
         long = self._add_columns("long", unbalanced, window.imbalance_cost)
 
+        couplers, others = network.couplers, np.setdiff1d(lines, network.couplers)
         self._balance = balance = self._add_rows("balance", buses, equal=True)
         for bus, column, sign in [
             *((units.block_bus, c, sign) for c, sign in ((energy, 1), (up, 1), (down, -1))),
             (units.block_bus[frail], lost, -1),
             (window.loads.bus, shed, 1), (window.renewables.bus, output, 1),
             (links.to_bus, transfer, 1), (links.from_bus, transfer, -1),
-            (network.to_bus, flow, 1), (network.from_bus, flow, -1),
+            (network.to_bus[others], flow[:, others], 1),
+            (network.from_bus[others], flow[:, others], -1),
             (unbalanced, short, 1), (unbalanced, long, -1),
         ]:  # fmt: skip
             self._put(balance[:, bus], column, sign)
-        self._ohm = self._add_rows("ohm", lines, flow, equal=True)
-        self._put(self._ohm, angle[:, network.from_bus], -network.susceptance, lines)
-        self._put(self._ohm, angle[:, network.to_bus], network.susceptance, lines)
+        for bus, sign in ((network.to_bus, 1), (network.from_bus, -1)):
+            self._put(balance[:, bus[couplers]], flow[:, couplers], sign, couplers)
+        self._ohm = self._add_rows("ohm", lines, equal=True)
+        self._put(self._ohm[:, others], flow[:, others], 1)
+        self._put(self._ohm, angle[:, network.from_bus], -self._stiffness, lines)
+        self._put(self._ohm, angle[:, network.to_bus], self._stiffness, lines)
         self._put(self._add_rows("within_reserve_up", blocks, up), reserve_up, -1, unit)
         self._put(self._add_rows("within_reserve_down", blocks, down), reserve_down, -1, unit)
         running = self._add_rows("running", frail, kept, equal=True)

@@ -58,7 +58,7 @@ FAULTS = [
     ),
     ("generators.csv", "ramp_up_mw_per_h", "P max MW", "row 1, column P max MW", "twice"),
     ("buses.csv", "NA\n", "NA\n\nNA\n", "row 5, column bus", "duplicate of row 3"),
-    ("lines.csv", "0.125", "0", "row 2, column reactance", "merge"),
+    ("lines.csv", "0.125", "1e-12", "row 2, column reactance", "Write 0"),
     ("lines.csv", "1.10,007,NA", "1.10,NA,NA", "row 2, column to_bus", "equals from_bus"),
     ("lines.csv", "1200.5,,-1.5", "1200,5,,-1.5", "row 2, column 8", "in quotes"),
     ("lines.csv", "1.10", '"1.10', "row 2", "quote"),

@@ -84,9 +84,9 @@ def test_feasible_but_not_optimal_leaves_a_gap(cleared, spoil):
 
 
 def test_it_rejects_a_solution_to_a_window_with_stronger_lines(cleared):
-    network = cleared.window.network
-    weaker = replace(network, emergency_limit=network.emergency_limit - 0.01)
-    fault = certify(replace(cleared.window, network=weaker), cleared.solution, Ranks()).fault()
+    ratings = cleared.window.ratings
+    weaker = replace(ratings, emergency_limit=ratings.emergency_limit - 0.01)
+    fault = certify(replace(cleared.window, ratings=weaker), cleared.solution, Ranks()).fault()
     assert "a line's limit by 0.01 MW" in fault
 
 
