@@ -21,8 +21,9 @@ from rwsp.report.style import STYLE, Chart
 from rwsp.report.timeline import Timeline
 from rwsp.results import journal
 from rwsp.results.load import load_results
+from rwsp.results.summary import shortfalls
 from rwsp.results.tables import Results
-from rwsp.runner.display import counted
+from rwsp.runner.display import counted, quantity, shortfall_lines
 from rwsp.study import display
 from rwsp.study.claims import CLAIMS
 from rwsp.study.results import Study, holds_study, load_study
@@ -109,7 +110,7 @@ def _run_facts(results: Results) -> dict[str, Any]:
     summary, windows = results.summary, results.windows
     totals, settings, worst = summary["totals"], summary["settings"], summary["certificate"]
     share = summary["options"]["reserve_requirement"]
-    headline = {
+    amounts = {
         "Expected cost": totals["expected_cost"],
         "Fixed (no-load) cost": totals.get("fixed_cost") or None,
         "Realised cost": totals["realised_cost"],
@@ -120,8 +121,12 @@ def _run_facts(results: Results) -> dict[str, Any]:
             for rule, lost in totals["lost_opportunity_cost"].items()
         },
     }
+    headline = {label: display.money(v) for label, v in amounts.items() if v is not None}
+    short = shortfalls(windows, settings["interval_minutes"] / 60)  # older summaries lack them
+    if windows["realised_shed_mw"].notna().any():
+        headline["Load shed in real time"] = f"{quantity(short.get('shed', {}).get('mwh', 0))} MWh"
     buses = results.bus_prices["bus"].nunique()
-    notes = [text for text in windows["warning"] if text]
+    notes = shortfall_lines(short) + [text for text in windows["warning"] if text]
     if "approximate" in summary["status"]:
         notes.insert(0, "Prices of approximate windows are not exact.")
     if not summary["complete"]:
@@ -137,7 +142,7 @@ def _run_facts(results: Results) -> dict[str, Any]:
             if share is None
             else f" and buy {100 * share:g}% of load as reserve."
         ),
-        "headline": {k: display.money(v) for k, v in headline.items() if v is not None},
+        "headline": headline,
         "notes": notes,
         "claims": [],
         "record": {

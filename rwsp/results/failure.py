@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from rwsp.case.components import Generators, Links, Loads, Network, Outage, Renewables
+from rwsp.case.components import Generators, Links, Loads, Network, Outage, Ratings, Renewables
 from rwsp.errors import InputError
 from rwsp.results.journal import claim
 from rwsp.scenarios.share import Scenarios
 from rwsp.window.data import Window
 
 FOLDER = "failed-window"
-_TYPES = (Window, Network, Links, Generators, Loads, Renewables, Scenarios, Outage)
+_TYPES = (Window, Network, Links, Ratings, Generators, Loads, Renewables, Scenarios, Outage)
 
 
 def save_window(window: Window, out: Path, rank: int) -> Path:

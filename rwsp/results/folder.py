@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import json
 import os
 from collections.abc import Iterator
@@ -17,6 +16,7 @@ from rwsp.errors import InputError, RwspError
 from rwsp.market.award import Award
 from rwsp.market.rolling import Step
 from rwsp.results import journal as files
+from rwsp.results.added import columns_of, completed, with_columns
 from rwsp.results.columns import Table
 from rwsp.results.journal import Journal
 from rwsp.results.load import AUDIT, SUMMARY, TIMELINE, is_timed, load_results, read_summary
@@ -60,21 +60,26 @@ class FolderStore:
                 )
 
     def add(self, step: Step) -> None:
-        tables = {name: self._fitted(name, rows) for name, rows in rows_of(step).items()}
-        self._columns = {name: list(rows) for name, rows in tables.items()}
+        tables = rows_of(step)
+        # A method may add a column in any window, and the earlier columns must keep their places.
+        blank = np.full(len(step.cleared.iterations), np.nan)
+        earlier = dict.fromkeys(self._columns.get("iterations", ()), blank)
+        tables["iterations"] = earlier | tables["iterations"]
         additions = {_AWARDS: (b"\n", step.award.to_bytes())}
         if "timestamp" in self._timeline and not self.awards:
             additions[TIMELINE] = write_csv(self._timeline)
         for name, rows in tables.items():
             additions[f"{name}.csv"] = write_csv(rows, self._timeline["interval"])
         with self._writing():
+            for name in tables:
+                self._widen(name, columns_of(additions[f"{name}.csv"][0]))
             self._journal.commit(additions, run=self._run, finished=len(self.awards) + 1)
         self.awards.append(step.award)
 
     def finish(self, audit: Table) -> dict[str, Any]:
         """The summary."""
         text = b"".join(write_csv(audit))
-        windows = read_csv(b"".join(self._journal.read("windows.csv")))
+        windows = read_csv(completed("windows", b"".join(self._journal.read("windows.csv"))))
         summary = summarise(self._run, windows, read_csv(text))
         with self._writing():
             files.claim(self._folder, AUDIT, SUMMARY)
@@ -87,12 +92,12 @@ class FolderStore:
     def results(self) -> Results:
         return load_results(self._folder)
 
-    def _fitted(self, name: str, rows: Table) -> Table:
-        """The rows under the columns that their file has, which an earlier release may have set."""
-        columns = self._columns.get(name, list(rows))
-        if name == "iterations":  # a method may add a column in any window
-            return dict.fromkeys(columns, np.full(len(rows["interval"]), np.nan)) | rows
-        return {column: rows[column] for column in columns}
+    def _widen(self, name: str, columns: list[str]) -> None:
+        """Give the rows so far any column that this release, or this window's method, adds."""
+        if self._columns.setdefault(name, columns) != columns:
+            text = with_columns(name, b"".join(self._journal.read(f"{name}.csv")), columns)
+            self._journal.rewrite(f"{name}.csv", text)
+            self._columns[name] = columns
 
     def _begin(self, may_replace: bool) -> None:
         folder, ours = self._folder, set(files.owned(self._folder))
@@ -128,9 +133,7 @@ class FolderStore:
                 "Undo that, or start again with --force or another --out."
             )
         headers = journal.roll_back()
-        self._columns = {
-            name: next(csv.reader([headers[f"{name}.csv"].decode()])) for name in BUILDERS
-        }
+        self._columns = {name: columns_of(headers[f"{name}.csv"]) for name in BUILDERS}
         self.awards = Award.from_bytes(journal.read(_AWARDS)[1])
         if finished < count:  # the summary, the audit and any report are about to be out of date
             (self._folder / SUMMARY).unlink(missing_ok=True)

@@ -10,7 +10,7 @@ import os
 import threading
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from rwsp.errors import InputError
 PRIVATE = ".rwsp"
 CHECKPOINT = f"{PRIVATE}/checkpoint.json"
 _OWNED = f"{PRIVATE}/owned.txt"
+_REWRITTEN = f"{PRIVATE}/rewritten"
 _LOCK_WAIT = 1.0  # seconds, as the ranks of a killed job take a moment to die
 
 WRITING = threading.Lock()  # whoever ends the process can hold this, to leave whole rows
@@ -85,7 +86,7 @@ def replace_file(folder: Path, name: str, data: bytes) -> None:
 
 
 class Journal:
-    """Each file is a header line, which may change, and a body, which only grows."""
+    """Each file is a header line and a body, which grows unless the file is rewritten whole."""
 
     def __init__(self, folder: Path, state: dict[str, Any]) -> None:
         self.folder = folder
@@ -114,42 +115,57 @@ class Journal:
 
     def read(self, name: str) -> tuple[bytes, bytes]:
         """A file's header line and the committed part of its body."""
-        path, (length, checksum) = self.folder / name, self._bodies[name]
-        header, body = b"", b""
-        if path.is_file():
-            with open(path, "rb") as file:
-                header, body = file.readline(), file.read(length)
-        if not header or (len(body), zlib.crc32(body)) != (length, checksum):
-            raise InputError(
-                f"{path} was changed or removed after rwsp wrote it. "
-                "Put the original back, or start again with --force."
-            )
-        return header, body
+        return self._find(name)[1:]
 
     def roll_back(self) -> dict[str, bytes]:
         """Check every file, drop what came after the last commit, and give the headers."""
-        self._headers = {name: self.read(name)[0] for name in self._bodies}
-        for name, (length, _) in self._bodies.items():
-            os.truncate(self.folder / name, len(self._headers[name]) + length)
+        found = {name: self._find(name)[:2] for name in self._bodies}
+        for name, (path, header) in found.items():
+            os.truncate(path, len(header) + self._bodies[name][0])
+            os.replace(path, self.folder / name)
+            self._headers[name] = header
         return self._headers
 
+    def rewrite(self, name: str, text: bytes) -> None:
+        """Replace a file. A kill between the commit and the move leaves it where `_find` looks."""
+        header, end, body = text.partition(b"\n")
+        with WRITING:
+            _write(self.folder / _REWRITTEN, 0, text)
+            self._save({**self._bodies, name: (len(body), zlib.crc32(body))}, self.state)
+            os.replace(self.folder / _REWRITTEN, self.folder / name)
+        self._headers[name] = header + end
+
     def commit(self, additions: Mapping[str, tuple[bytes, bytes]], **state: Any) -> None:
-        """Give each named file this header and these further rows, all or nothing."""
+        """Add rows to each named file, all or nothing. A new file gets the header first."""
         bodies, state = dict(self._bodies), {**self.state, **state}
         with WRITING:
             for name, (header, rows) in additions.items():
                 length, checksum = bodies.get(name, (0, 0))
                 if name not in self._headers:
                     _write(self.folder / name, 0, header + rows)
-                elif header != self._headers[name]:
-                    replace_file(self.folder, name, header + self.read(name)[1] + rows)
                 elif rows:
                     _write(self.folder / name, len(header) + length, rows)
                 self._headers[name] = header
                 bodies[name] = (length + len(rows), zlib.crc32(rows, checksum))
-            saved = json.dumps({"state": state, "bodies": bodies}, indent=1)
-            replace_file(self.folder, CHECKPOINT, saved.encode())
+            self._save(bodies, state)
+
+    def _save(self, bodies: dict[str, tuple[int, int]], state: dict[str, Any]) -> None:
+        saved = json.dumps({"state": state, "bodies": bodies}, indent=1)
+        replace_file(self.folder, CHECKPOINT, saved.encode())
         self._bodies, self.state = bodies, state
+
+    def _find(self, name: str) -> tuple[Path, bytes, bytes]:
+        length, checksum = self._bodies[name]
+        own = self.folder / name
+        for path in (own, self.folder / _REWRITTEN) if own.is_file() else ():
+            with suppress(FileNotFoundError), open(path, "rb") as file:
+                header, body = file.readline(), file.read(length)
+                if header and (len(body), zlib.crc32(body)) == (length, checksum):
+                    return path, header, body
+        raise InputError(
+            f"{own} was changed or removed after rwsp wrote it. "
+            "Put the original back, or start again with --force."
+        )
 
 
 def _write(path: Path, offset: int, data: bytes) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rwsp.errors import InputError
+from rwsp.results.added import completed
 from rwsp.results.journal import Journal
 from rwsp.results.summary import FORMAT, summarise
 from rwsp.results.tables import TABLES, Results
@@ -40,7 +41,7 @@ def load_results(folder: str | Path) -> Results:
         times = read_timeline(read(name), run["interval_type"]) if is_timed(run) else None
         for table in TABLES:
             name = f"{table}.csv"
-            tables[table] = read_csv(read(name), times)
+            tables[table] = read_csv(completed(table, read(name)), times)
     except InputError:
         raise
     except (OSError, ValueError, KeyError) as error:

@@ -7,12 +7,15 @@ import json
 import math
 import platform
 from contextlib import suppress
+from dataclasses import asdict
 from importlib import metadata
 from typing import Any
 
 import pandas as pd
 
 from rwsp.case import Case
+from rwsp.case.settings import Settings
+from rwsp.market.rules import Rules
 from rwsp.results.text import interval_index
 
 FORMAT = 1
@@ -31,7 +34,7 @@ _PACKAGES = (
 _SUMMED = (
     "bid_cost", "expected_readjustment", "realised_readjustment", "realised_cost", "load_payments",
     "generator_payments", "renewable_payments", "expected_surplus", "realised_surplus",
-    "solve_seconds",
+    "solve_seconds", "fixed_cost",
 )  # fmt: skip
 # These decide whether a run gets through its windows, but not what any window comes to.
 _MAY_CHANGE = ("intervals", "time_limit", "max_iterations", "strict")
@@ -69,8 +72,8 @@ def versions() -> dict[str, str]:
 def summarise(run: dict[str, Any], windows: pd.DataFrame, audit: pd.DataFrame) -> dict[str, Any]:
     """A realised total is null unless every interval has actuals."""
     sums = {name: float(windows[name].sum(skipna=False)) for name in _SUMMED}
-    # A run begun by release 1.0 has no such column, and its case no such costs.
-    sums["fixed_cost"] = float(windows["fixed_cost"].sum()) if "fixed_cost" in windows else 0.0
+    hours = run["settings"]["interval_minutes"] / 60
+    sums["realised_shed_mwh"] = hours * float(windows["realised_shed_mw"].sum(skipna=False))
     method_gap = float(windows["method_gap"].max())
     lost = audit.groupby("pricing", sort=False)["lost_opportunity_cost"].sum()
     return {
@@ -85,14 +88,30 @@ def summarise(run: dict[str, Any], windows: pd.DataFrame, audit: pd.DataFrame) -
             **{name: None if math.isnan(total) else total for name, total in sums.items()},
             "lost_opportunity_cost": {rule: float(total) for rule, total in lost.items()},
         },
+        "shortfalls": shortfalls(windows, hours),
         "certificate": {
             name: float(windows[name].max()) for name in ("primal_residual", "dual_residual", "gap")
         },
     }
 
 
+def shortfalls(windows: pd.DataFrame, hours: float) -> dict[str, dict[str, float]]:
+    """Real time's shedding and imbalance, where there was any, over the intervals with actuals."""
+    found = {}
+    for kind in ("shed", "imbalance"):
+        power = windows[f"realised_{kind}_mw"]
+        if len(power := power[power > 0]):
+            energy, peak = hours * float(power.sum()), float(power.max())
+            found[kind] = {"mwh": energy, "peak_mw": peak, "intervals": len(power)}
+    return found
+
+
 def changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
     """Why a run described as `now` may not go on from one described as `before`."""
+    # What the release that began the run could not yet set counts as left at its default.
+    before = before | {"options": asdict(Rules()) | before["options"]}
+    with suppress(ValueError):  # a later release's settings, which the comparison will name
+        before["settings"] = Settings.model_validate(before["settings"]).model_dump(mode="json")
     found = []
     for section in ("format", "settings", "options"):
         old, new = _flat(section, before[section]), _flat(section, now[section])

@@ -52,7 +52,9 @@ def write_csv(columns: Table, labels: np.ndarray | None = None) -> tuple[bytes, 
         cells.append(
             (np.where(blank, "", values.astype(object)) if blank.any() else values).tolist()
         )
-    return _lines([[" ".join(name.split()) for name in columns]]), _lines(zip(*cells, strict=True))
+    return csv_lines([[" ".join(name.split()) for name in columns]]), csv_lines(
+        zip(*cells, strict=True)
+    )
 
 
 def read_csv(data: bytes, times: pd.Series | None = None) -> pd.DataFrame:
@@ -87,7 +89,7 @@ def _typed(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def _lines(rows: Iterable[Any]) -> bytes:
+def csv_lines(rows: Iterable[Any]) -> bytes:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue().encode()

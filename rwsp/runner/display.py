@@ -120,6 +120,7 @@ def closing_summary(summary: dict[str, Any]) -> str:
     lines = [
         f"{counted(summary['intervals'], 'window')} solved in {totals['solve_seconds']:.2f} s: "
         f"{statuses}.",
+        *shortfall_lines(summary["shortfalls"]),
         f"Certificate, at worst: gap {worst['gap']:.0e}, primal residual "
         f"{worst['primal_residual']:.0e} MW, dual residual {worst['dual_residual']:.0e} $/MWh.",
         "",
@@ -136,6 +137,19 @@ def closing_summary(summary: dict[str, Any]) -> str:
     if "approximate" in summary["status"]:
         lines += ["", "Prices of approximate windows are not exact, so opportunities may be lost."]
     return "\n".join(lines)
+
+
+def shortfall_lines(shortfalls: dict[str, dict[str, Any]]) -> list[str]:
+    events = {"shed": "load was shed", "imbalance": "buses were out of balance"}
+    return [
+        f"In real time, {events[kind]} in {counted(found['intervals'], 'interval')}: "
+        f"{quantity(found['mwh'])} MWh in all, and {quantity(found['peak_mw'])} MW at the most."
+        for kind, found in shortfalls.items()
+    ]
+
+
+def quantity(amount: float) -> str:
+    return f"{amount:,.1f}" if amount >= 1 else f"{amount:.2g}"
 
 
 def dollars(amount: float) -> str:

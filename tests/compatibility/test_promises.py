@@ -1,7 +1,10 @@
 """What a release promised stays true. Never regenerate these samples: add new ones beside them."""
 
+import csv
 import inspect
 import json
+import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +15,8 @@ import typer
 import decomposition
 import rwsp
 from rwsp.cli import app
+from rwsp.results.added import ADDED
+from rwsp.results.tables import TABLES
 
 HERE = Path(__file__).parent
 CASE, RESULTS = HERE / "format_1" / "case", HERE / "format_1" / "results"
@@ -41,6 +46,60 @@ def test_the_stored_case_still_clears_to_the_stored_results():
     np.testing.assert_allclose(now.windows.expected_cost, then.windows.expected_cost, rtol=1e-7)
     np.testing.assert_allclose(now.windows.realised_cost, then.windows.realised_cost, rtol=1e-7)
     np.testing.assert_allclose(now.bus_prices.lmp, then.bus_prices.lmp, atol=1e-4)
+
+
+@pytest.fixture
+def stopped(tmp_path):
+    """Release 1 was killed in the third window of the stored case."""
+    return shutil.copytree(HERE / "format_1" / "stopped", tmp_path / "out")
+
+
+def assert_whole(results, folder):
+    """As if this release had made the whole run, in the files as well as in the tables."""
+    fresh = rwsp.run(CASE)
+    assert results.summary.keys() == fresh.summary.keys() and results.summary["complete"]
+    for name, total in fresh.summary["totals"].items():
+        if name != "solve_seconds":
+            assert results.summary["totals"][name] == pytest.approx(total, rel=1e-6, abs=1e-3), name
+    for name in set(TABLES) - {"iterations"}:
+        ours, theirs = getattr(results, name), getattr(fresh, name)
+        assert list(ours) == list(theirs) and len(ours) == len(theirs), name
+        header, *rows = csv.reader((folder / f"{name}.csv").read_text().splitlines())
+        assert header == list(theirs) and {len(row) for row in rows} <= {len(header)}, name
+    assert (results.windows.fixed_cost == 0).all()
+    np.testing.assert_allclose(results.windows.expected_cost, fresh.windows.expected_cost, 1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_run_that_release_1_stopped_resumes(stopped):
+    before = rwsp.load_results(stopped)
+    assert len(before.windows) == 2 and before.summary["totals"]["fixed_cost"] == 0
+    results = rwsp.run(CASE, out=stopped, resume=True)
+    assert_whole(results, stopped)
+    pd.testing.assert_frame_equal(results.windows[:2], before.windows, check_like=True)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("moving", ["draft", "rewritten"])
+def test_a_kill_while_old_rows_gain_columns_loses_nothing(stopped, moving, monkeypatch):
+    def replace(source, target, move=os.replace):
+        if source.name == moving and (stopped / ".rwsp" / "rewritten").exists():
+            raise KeyboardInterrupt
+        move(source, target)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(os, "replace", replace)
+        rwsp.run(CASE, out=stopped, resume=True)
+    assert len(rwsp.load_results(stopped).windows) == 2
+    assert_whole(rwsp.run(CASE, out=stopped, resume=True), stopped)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_every_new_column_says_what_it_holds_in_older_results():
+    now = rwsp.run(CASE, intervals=1)
+    for name in set(TABLES) - {"iterations"}:
+        new = set(getattr(now, name)) - set(pd.read_csv(RESULTS / f"{name}.csv"))
+        assert new == set(ADDED.get(name, ())), "list it in rwsp/results/added.py"
 
 
 def test_a_stored_sample_is_drawn_again():

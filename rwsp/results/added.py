@@ -1,0 +1,33 @@
+"""Columns that result format 1 has gained, so that older results read and resume like new ones."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Sequence
+
+from rwsp.results.text import csv_lines
+
+# List each new column here, with its value in the rows of a release that did not have it.
+# An empty text stands for a value that is not known.
+ADDED: dict[str, dict[str, str]] = {
+    "windows": {"fixed_cost": "0.0"},
+}
+
+
+def columns_of(header: bytes) -> list[str]:
+    return next(csv.reader([header.decode("utf-8-sig")]), [])
+
+
+def with_columns(table: str, text: bytes, columns: Sequence[str]) -> bytes:
+    """A table's CSV text under these columns. The cells that it has keep every character."""
+    rows, added = csv.DictReader(io.StringIO(text.decode("utf-8-sig"))), ADDED.get(table, {})
+    cells = ([row.get(name, added.get(name, "")) for name in columns] for row in rows)
+    return csv_lines([columns, *cells])
+
+
+def completed(table: str, text: bytes) -> bytes:
+    """A table's CSV text with any columns that were added after it was written."""
+    columns = columns_of(text.partition(b"\n")[0])
+    missing = [name for name in ADDED.get(table, ()) if name not in columns]
+    return with_columns(table, text, columns + missing) if missing else text
