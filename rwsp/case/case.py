@@ -78,7 +78,9 @@ class Case:
         contents = self.contents
         if frames or changes.keys() & {"interval_minutes", "timezone"}:
             kept = {name: self._source(name) for name in contents.given if name not in frames}
-            contents = check_tables(kept | _sheets(frames, problems), settings, spelling, problems)
+            sources = kept | _sheets(frames, problems)
+            ending = contents.timelines["interval"].clock.ending
+            contents = check_tables(sources, settings, spelling, problems, ending=ending)
             if not problems.errors and not changes.keys() & {"demand", "timezone"}:
                 contents = contents.labelled_as(self.contents)
         problems.notes += self._notes

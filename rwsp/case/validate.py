@@ -12,8 +12,9 @@ import pandas as pd
 from rwsp.case.keys import check_keys
 from rwsp.case.schema import SCHEMAS
 from rwsp.case.settings import Settings
+from rwsp.tables.clock import Clock
 from rwsp.tables.conform import Known, conform
-from rwsp.tables.intervals import Clock, Timeline
+from rwsp.tables.intervals import Timeline
 from rwsp.tables.problems import Problems
 from rwsp.tables.schema import Schema
 from rwsp.tables.spelling import Spelling
@@ -57,10 +58,11 @@ def check_tables(
     spelling: Spelling,
     problems: Problems,
     place_of: Callable[[str], str] = "table {}".format,
+    ending: bool | None = None,
 ) -> Contents:
-    """`place_of` says where a missing table should be."""
+    """`place_of` says where a missing table should be. `ending` is as in `Clock`."""
     minutes, zone = (settings.interval_minutes, settings.timezone) if settings else (None, None)
-    known = Known(Clock(minutes, zone, spelling.date_order), spelling.decimal)
+    known = Known(Clock(minutes, zone, spelling.date_order, ending), spelling.decimal)
     given: dict[str, Table | Stored] = {}
     faulty = set()
     for name, schema in SCHEMAS.items():

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from decomposition.types import Floats, Ints
-from rwsp.tables.intervals import Clock, Say, Timeline
+from rwsp.tables.clock import Clock
+from rwsp.tables.intervals import TimeColumn, Timeline, define_timeline
+from rwsp.tables.lookup import find_intervals
 from rwsp.tables.names import is_remark, keyword, locate, text
 from rwsp.tables.numbers import read_numbers
-from rwsp.tables.problems import Problems, listing, suggestion
+from rwsp.tables.problems import Problems, Reporter, listing, suggestion
 from rwsp.tables.schema import LARGEST, Column, Schema, singular
 from rwsp.tables.table import BLANK, FAULTY, Sheet, Table
+from rwsp.tables.timecolumn import with_interval
 
 
 @dataclass
@@ -38,13 +41,14 @@ def conform(schema: Schema, sheet: Sheet, known: Known, problems: Problems) -> T
 
 class _Reader:
     def __init__(self, schema: Schema, sheet: Sheet, known: Known, problems: Problems) -> None:
-        self.schema, self.sheet, self.known, self.problems = schema, sheet, known, problems
+        self.schema, self.known, self.problems = schema, known, problems
         self.rows: Ints = sheet.cells.index.to_numpy()
         self.own: dict[str, int] = {}  # where each of the schema's columns is in the sheet
         self.members: dict[int, int] = {}  # where each member's column is
         self.can_name_members = all(table in known.names for table in schema.members)
         names = [name for table in schema.members for name in known.names.get(table, ())]
         self.member_names = pd.Index(names, dtype=object)
+        self.sheet, self.heading = with_interval(sheet, schema, self.member_names)
 
     def _header_problem(self, column: str, message: str) -> None:
         row = "" if self.sheet.header_row is None else f", row {self.sheet.header_row}"
@@ -192,28 +196,37 @@ class _Reader:
         self.problems.cells(self.sheet.place, self.rows, column.name, found < 0, say)
         return np.where(found < 0, FAULTY, found), names
 
-    def _times(self, column: Column, columns: Mapping[str, NDArray]) -> tuple[Ints, pd.Index]:
-        def report(bad: NDArray, say: Say) -> None:
-            self.problems.cells(self.sheet.place, self.rows, column.name, bad, say)
+    def _reporter(self, column: str) -> Reporter:
+        return Reporter(self.problems, self.sheet.place, self.rows, column)
 
+    def _times(self, column: Column, columns: Mapping[str, NDArray]) -> tuple[Ints, pd.Index]:
         cells, timelines = self._cells(column.name), self.known.timelines
-        keys = [columns[name] for name in self.schema.key if name in columns]
         if any(c.defines for c in self.schema.columns) and column.holds not in timelines:
             self._define_timeline(column.holds)
         if column.holds not in timelines:
             return np.full(len(cells), FAULTY), pd.Index([], dtype=object)
-        found = timelines[column.holds].find(cells, keys, report)
+        keys = [columns[name] for name in self.schema.key if name in columns]
+        timeline, report = timelines[column.holds], self._reporter(column.name)
+        found = find_intervals(timeline, TimeColumn(cells, self.heading, keys), report)
+        main = timelines.get("interval", timeline)
+        if self.heading.ending and main.clock.ending is None and not timeline.counted:
+            report.note(
+                "its labels end their intervals, while those under `interval` are taken to start "
+                "them. If they end them too, call those columns 'interval end'."
+            )
         if not column.blank:
             report(found == BLANK, lambda i: "is blank. Write the interval.")
             found[found == BLANK] = FAULTY
-        return found, timelines[column.holds].index
+        return found, timeline.index
 
     def _define_timeline(self, kind: str) -> None:
-        def report(bad: NDArray, say: Say) -> None:
-            self.problems.cells(self.sheet.place, self.rows, "interval", bad, say)
-
-        if "interval" in self.own:
-            cells, past = self._cells("interval"), kind == "past"
-            timeline = Timeline.define(cells, self.known.clock, report, past=past)
-            if timeline is not None:
-                self.known.timelines[kind] = timeline
+        if "interval" not in self.own:
+            return
+        others = [name for name in self.schema.key if name in self.own and name != "interval"]
+        keys = [self._cells(name).to_numpy() for name in others]
+        column, known = TimeColumn(self._cells("interval"), self.heading, keys), self.known
+        timeline = define_timeline(column, known.clock, self._reporter("interval"), kind == "past")
+        if timeline is not None:
+            known.timelines[kind] = timeline
+            # A later timeline names its intervals by the same end, so that times of day compare.
+            known.clock = replace(known.clock, ending=bool(timeline.clock.ending))

@@ -19,6 +19,7 @@ from rwsp.tables.schema import Schema
 from rwsp.tables.spelling import Spelling
 from rwsp.tables.table import Sheet, Source, Stream
 from rwsp.tables.textfile import text_pieces
+from rwsp.tables.timecolumn import lacks_time, names_time
 
 LARGE = 1 << 20  # bytes, from which a streamed table is read piece by piece
 SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", *workbook.SUFFIXES)
@@ -31,6 +32,8 @@ def from_frame(frame: pd.DataFrame, place: str, schema: Schema, first_row: int =
     if isinstance(frame.index, pd.DatetimeIndex) and "interval" not in header:
         frame = frame.rename_axis("interval")
     keys = [name for name in frame.index.names if keyword(name) in set(schema.key) - header]
+    if not keys and lacks_time(frame.columns, schema):
+        keys = [name for name in frame.index.names if names_time(name) and name not in frame][:1]
     if keys:
         frame = frame.reset_index(keys)
     frame = frame.set_axis(np.arange(len(frame)) + first_row)

@@ -12,17 +12,20 @@ from rwsp.tables.names import keyword, text
 from rwsp.tables.problems import Problems, listing, nearest
 from rwsp.tables.schema import Schema
 from rwsp.tables.table import Sheet
+from rwsp.tables.timecolumn import SAMPLE, holds_time, lacks_time, names_time
 
-Grid = Sequence[Sequence[object]]
+Row = Sequence[object]
+Grid = Sequence[Row]
 
 _HEAD = 100  # rows searched for the header
 
 
-def find_header(rows: Iterable[Sequence[object]], schema: Schema) -> tuple[float, int]:
+def find_header(rows: Iterable[Row], schema: Schema) -> tuple[float, int]:
     """How well the best row fits as the header (zero if none does), and its position."""
-    expected = [column.name for column in schema.columns]
-    best = (0.0, 0)
+    expected = list(schema.names)
+    best, head = (0.0, 0), []
     for position, row in enumerate(islice(rows, _HEAD)):
+        head.append(row)
         words = dict.fromkeys(keyword(cell) for cell in row if isinstance(cell, str) and text(cell))
         score: float = sum(name in words for name in expected)
         if not score and not best[0]:  # a misspelt header still marks the place
@@ -33,7 +36,42 @@ def find_header(rows: Iterable[Sequence[object]], schema: Schema) -> tuple[float
             best = (score, position)
         if score >= len(expected) and (len(words) > 1 or not schema.members):
             break
+    if best[0] < 1 and schema.timed:
+        return max(best, _header_above_times(head, schema), key=lambda found: found[0])
     return best
+
+
+def _header_above_times(head: Grid, schema: Schema) -> tuple[float, int]:
+    """A header that has none of the schema's names stands right above a column of times."""
+    best = (0.0, 0)
+    for position, row in enumerate(head):
+        found = time_columns(row, head[position + 1 :], schema)
+        named = bool(found) and names_time(row[found[0]])
+        if named or (found and any(text(cell) for j, cell in enumerate(row) if j != found[0])):
+            score = 0.9 if named else 0.8
+            score += 0.05 * (1 - 1 / len(row))  # the right delimiter gives the most columns
+            best = max(best, (score, position), key=lambda found: found[0])
+    return best
+
+
+def time_columns(header: Row, below: Iterable[Row], schema: Schema) -> list[int]:
+    """The columns that may hold the time, if none is called interval."""
+    if not lacks_time(header, schema):
+        return []
+    sample = list(islice((row for row in below if any(map(text, row))), SAMPLE))
+    return [
+        j
+        for j, name in enumerate(header)
+        if holds_time(name, [row[j] if j < len(row) else "" for row in sample], schema)
+    ]
+
+
+def name_time_column(header: Row, times: list[int]) -> list[str]:
+    """The header, with a name for a time column that has none, as pandas writes its index."""
+    names = [text(cell) for cell in header]
+    if times and not any(names[j] for j in times):
+        names[times[-1]] = "interval"  # any before it hold row numbers
+    return names
 
 
 def no_header(schema: Schema, place: str, problems: Problems) -> None:
@@ -42,7 +80,7 @@ def no_header(schema: Schema, place: str, problems: Problems) -> None:
 
 
 def read_rows(
-    header: Sequence[object],
+    header: Row,
     grid: Grid,
     first_row: int,
     place: str,
@@ -78,4 +116,6 @@ def read_grid(grid: Grid, schema: Schema, place: str, problems: Problems) -> She
     if not score:
         no_header(schema, place, problems)
         return None
-    return Sheet(place, read_rows(grid[at], grid[at + 1 :], at + 2, place, problems), None, at + 1)
+    body = grid[at + 1 :]
+    header = name_time_column(grid[at], time_columns(grid[at], body, schema))
+    return Sheet(place, read_rows(header, body, at + 2, place, problems), None, at + 1)

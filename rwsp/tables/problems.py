@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import islice
 
@@ -56,6 +57,22 @@ class Problems:
                 f"(note) {note}" for note in dict.fromkeys(self.notes)
             ]  # they may be the cause
             raise InputError("\n  ".join([f"{case} has {count}:", *errors, *notes]))
+
+
+@dataclass(frozen=True, eq=False)
+class Reporter:
+    """Speaks of the cells of one column."""
+
+    problems: Problems
+    place: str
+    rows: Ints
+    column: str
+
+    def __call__(self, bad: ArrayLike, say: Callable[[int], str]) -> None:
+        self.problems.cells(self.place, self.rows, self.column, bad, say)
+
+    def note(self, message: str) -> None:
+        self.problems.note(self.place, message)
 
 
 def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
+
+from rwsp.tables.names import keyword
 
 LARGEST = 1e12  # beyond this a solver takes a number for infinity, or loses the rest beside it
 
@@ -33,6 +36,20 @@ class Schema:
     members: tuple[str, ...] = ()  # one more column for each name that these tables define
     member: Column = Column("")  # the rules of those columns
     streamed: bool = False  # may be too large for one rank to hold
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """Each column's name, by the keyword that any spelling of it comes down to."""
+        return {keyword(column.name): column.name for column in self.columns}
+
+    @property
+    def timed(self) -> bool:
+        return "interval" in self.names
+
+    @property
+    def one_row_each(self) -> bool:
+        """Whether nothing but the interval is needed to tell the rows apart."""
+        return [c.name for c in self.columns if c.required and not c.numeric] == ["interval"]
 
 
 def singular(table: str) -> str:

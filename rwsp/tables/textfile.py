@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from rwsp.tables.encoding import encoding_of
-from rwsp.tables.layout import find_header, no_header, read_rows
+from rwsp.tables.layout import find_header, name_time_column, no_header, read_rows, time_columns
 from rwsp.tables.names import is_remark, keyword, text, unescape
 from rwsp.tables.problems import Problems
 from rwsp.tables.schema import Schema
@@ -54,8 +54,15 @@ def _pieces(
         unescape(cell) for cell in next(r for i, r in enumerate(_rows(lines, delimiter)) if i == at)
     ]
     piece, row = lines.read(), at + 2
+    times = time_columns(header, _rows(io.StringIO(piece), delimiter), schema)
+    header = name_time_column(header, times)
+    labels = {keyword(column.name) for column in schema.columns if not column.numeric}
+    numeric = [
+        keyword(name) not in labels and not is_remark(name) and j not in times
+        for j, name in enumerate(header)
+    ]
     while True:
-        cells = _read_clean(piece, header, delimiter, decimal, schema)
+        cells = _read_clean(piece, header, numeric, delimiter, decimal)
         if cells is not None:
             cells.index, count = pd.RangeIndex(row, row + len(cells)), len(cells)
         else:
@@ -102,7 +109,7 @@ def _unclosed(row: list[str], header: list[str]) -> bool:
 
 
 def _read_clean(
-    piece: str, header: list[str], delimiter: str, decimal: str | None, schema: Schema
+    piece: str, header: list[str], numeric: list[bool], delimiter: str, decimal: str | None
 ) -> pd.DataFrame | None:
     """The piece, if it is large and has a plain number in every cell that takes one."""
     if len(piece) < _WORTH_ARROW or "'" in piece or not all(map(text, header)):
@@ -110,8 +117,6 @@ def _read_clean(
     import pyarrow as pa
     from pyarrow import csv as arrow
 
-    labels = {column.name for column in schema.columns if not column.numeric}
-    numeric = [keyword(name) not in labels and not is_remark(name) for name in header]
     types = {
         str(j): pa.float64() if is_number else pa.string() for j, is_number in enumerate(numeric)
     }
