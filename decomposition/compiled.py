@@ -6,7 +6,12 @@ Call kernels through their module, as in `simplex.solve_all`, since that step re
 
 from __future__ import annotations
 
+import hashlib
+import inspect
+import os
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -16,7 +21,9 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "reassoc", "nsz"},
     "no_cfunc_wrapper": True,
 }
+_NUMBA_SETTINGS = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX", "NUMBA_BOUNDSCHECK")
 _waiting: list[tuple[Any, bool]] = []
+_kernels: list[Any] = []
 
 
 def compiled(function: F) -> F:
@@ -35,15 +42,19 @@ def compile_kernels() -> bool:
     """Swap in Numba's versions, which load or compile when first called. False if already done.
 
     Numba caches beside the source, or else in the user's cache folder, and replaces its files
-    atomically. Each kernel has one signature, so ranks that race write the same thing. With
-    nowhere to write, each process compiles for itself.
+    atomically. Each kernel has one signature and its files are named by `_fingerprint`, so ranks
+    that race for a file write the same thing. With nowhere to write, each process compiles for
+    itself.
     """
     if not _waiting:
         return False
     import numba
 
+    _kernels.extend(function for function, _ in _waiting)
+    fingerprint = _fingerprint(_kernels)
     while _waiting:
         function, is_entry = _waiting.pop()
+        function.__qualname__ += f"_{fingerprint}"  # Numba names the files after it
         options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": not is_entry}
         try:
             kernel = numba.njit(cache=is_entry, **options)(function)
@@ -51,3 +62,28 @@ def compile_kernels() -> bool:
             kernel = numba.njit(**options)(function)
         function.__globals__[function.__name__] = kernel
     return True
+
+
+def _fingerprint(kernels: list[Any]) -> str:
+    """A hash of everything that the machine code depends on.
+
+    Numba tells CPUs apart within a kernel's index, but numbers the code files, so unlike nodes
+    can write one file. And it sees no edit to a callee or a constant in another module.
+    """
+    import numba
+    from llvmlite import binding
+
+    facts = [numba.__version__, binding.get_process_triple(), binding.get_host_cpu_name()]
+    with suppress(RuntimeError):  # LLVM cannot list them on every system
+        facts.append(binding.get_host_cpu_features().flatten())
+    facts += [f"{name}={os.environ.get(name)}" for name in _NUMBA_SETTINGS]
+    for path in sorted({__file__, *map(inspect.getfile, kernels)}):
+        with suppress(OSError):  # with no source, Numba caches nothing
+            facts.append(Path(path).read_text("utf-8"))
+    facts += sorted(
+        f"{name}={value!r}"
+        for kernel in kernels
+        for name in kernel.__code__.co_names
+        if isinstance(value := kernel.__globals__.get(name), int | float)
+    )
+    return hashlib.sha256("\n".join(facts).encode()).hexdigest()[:16]

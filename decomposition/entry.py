@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from decomposition.checks import check_problem
+from decomposition.highs import own_pool
 from decomposition.launcher import fail_together
 from decomposition.problem import Problem, Recourse
 from decomposition.progress import Iteration, Progress
@@ -47,7 +48,7 @@ def solve(
     ranks = world() if comm is None else Ranks(comm)
     progress = Progress(ranks, time_limit, callback)
     algorithm = {"benders": _benders, "ef": _ef, "ph": _ph, "lshaped": _lshaped}[method]
-    with fail_together(ranks):
+    with fail_together(ranks), own_pool():
         x, cost, bound = algorithm(problem, ranks, progress, {} if gap is None else {"gap": gap})
     return Result(x, float(cost), float(bound), progress.iterations)
 

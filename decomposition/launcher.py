@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import os
+import stat
 import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, NoReturn
 
 if TYPE_CHECKING:
@@ -24,6 +27,8 @@ _LAUNCHERS = (
     ("MVAPICH's launcher", "MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
     ("Slurm's srun", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 )
+# How the names of the processes that start MPI ranks begin.
+_MPI_DAEMONS = ("mpiexec", "mpirun", "mpispawn", "hydra_", "pmi_proxy", "orte", "prte", "palsd")
 PATIENCE = 3.0  # seconds that a failed rank waits for the others to fail too
 
 
@@ -34,6 +39,9 @@ class Launch:
     launcher: str | None = None
     rank: int = 0
     size: int = 1
+    # Where this process got a launcher's variables, if they were not meant for it. MPI would
+    # believe them, and crash or wait for ever, so it must not start.
+    inherited_from: str | None = None
 
 
 def launch() -> Launch:
@@ -41,17 +49,91 @@ def launch() -> Launch:
     for launcher, *variables in _LAUNCHERS:
         rank, size = (os.environ.get(name, "") for name in variables)
         if rank.isdecimal() and size.isdecimal():
+            if _in_slurm_shell(variables[0]):
+                return Launch(inherited_from="an interactive Slurm shell")
+            if _is_child_of_rank(variables[0]):
+                return Launch(inherited_from="a rank of another program")
             return Launch(launcher, int(rank), int(size))
     return Launch()
 
 
-def library() -> str | None:
-    """The name and version of the MPI library that mpi4py loads, if it finds one."""
+def is_spare_copy() -> bool:
+    """Whether mpiexec itself started this very command on several ranks, and this is not rank 0."""
+    if launch().rank == 0:
+        return False
+    import psutil
+
+    with suppress(psutil.Error):
+        return psutil.Process(os.getppid()).name().startswith(_MPI_DAEMONS)
+    return False
+
+
+def _in_slurm_shell(variable: str) -> bool:
+    """Whether `variable` is that of `srun --pty bash`, and not of a launcher run from there."""
+    if "SLURM_PTY_PORT" not in os.environ or _is_slurm_task():
+        return False
+    # srun may set the PMI variables too, but not this one, which MPICH's and Intel's mpiexec do.
+    by_hydra = "MPI_LOCALNRANKS" in os.environ
+    return variable == "SLURM_PROCID" or (variable == "PMI_RANK" and not by_hydra)
+
+
+def _is_slurm_task() -> bool:
+    """Whether srun started this process, or else a script that runs it with no terminal."""
+    import psutil
+
+    with suppress(psutil.Error, KeyError, ValueError):
+        task = psutil.Process(int(os.environ["SLURM_TASK_PID"]))
+        by_slurm = psutil.Process(task.ppid()).name().startswith("slurmstepd")
+        return task.pid == os.getpid() or (by_slurm and task.terminal() is None)
+    return False
+
+
+@cache
+def _is_child_of_rank(variable: str) -> bool:
+    """A script that only passes the launcher's connection on does not count as a rank."""
+    if "mpi4py.MPI" in sys.modules:  # the caller has started MPI here, so this is a rank
+        return False
+    if variable == "PMI_RANK" and os.environ.get("PMI_FD", "").isdecimal():
+        try:
+            if not stat.S_ISSOCK(os.fstat(int(os.environ["PMI_FD"])).st_mode):
+                return True
+        except OSError:
+            return True
+    import psutil
+
+    with suppress(psutil.Error, AttributeError):  # not every system shows a process's libraries
+        for parent in psutil.Process().parents():
+            if variable not in parent.environ() or parent.name().startswith(_MPI_DAEMONS):
+                break
+            loaded = (Path(part.path).name for part in parent.memory_maps())
+            preloaded = "mpi" in parent.environ().get("LD_PRELOAD", "")  # then even a shell has it
+            if not preloaded and any(name.startswith("libmpi") for name in loaded):
+                return True
+    return False
+
+
+@cache
+def load_mpi(start: bool = True) -> ModuleType | None:
+    """mpi4py's `MPI`, or None if there is no library."""
     try:
+        import mpi4py
+
+        if not start and "mpi4py.MPI" not in sys.modules:
+            mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError):
+        # If Pyomo finds mpi4py imported, it loads the library too, and fails without one.
+        for name in [name for name in sys.modules if name.partition(".")[0] == "mpi4py"]:
+            del sys.modules[name]
         return None
-    vendor, version = MPI.get_vendor()
+    return MPI
+
+
+def library() -> str | None:
+    """The name and version of the MPI library that mpi4py loads, if it finds one."""
+    if (mpi := load_mpi(start=launch().inherited_from is None)) is None:
+        return None
+    vendor, version = mpi.get_vendor()
     return f"{vendor} {'.'.join(map(str, version))}"
 
 
@@ -76,18 +158,11 @@ def mismatch() -> str | None:
 
 def _start_under_open_mpi() -> bool:
     """False if the library is another's. Look before starting it, as MPICH would crash."""
-    if "mpi4py.MPI" in sys.modules:
+    if "mpi4py.MPI" in sys.modules or (mpi := load_mpi(start=False)) is None:
         return True
-    try:
-        import mpi4py
-
-        mpi4py.rc(initialize=False, finalize=True)
-        from mpi4py import MPI
-    except (ImportError, RuntimeError):
-        return True
-    if MPI.get_vendor()[0] != "Open MPI":
+    if mpi.get_vendor()[0] != "Open MPI":
         return False
-    MPI.Init_thread()
+    mpi.Init_thread()
     return True
 
 

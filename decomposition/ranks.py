@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from decomposition.launcher import launch, load_mpi
 from decomposition.types import Floats
 
 T = TypeVar("T")
@@ -96,8 +97,7 @@ class Ranks:
 @cache
 def world() -> Ranks:
     """All the ranks of this job. The first call starts MPI, if there is a library."""
-    try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError):
+    if launch().inherited_from:
         return Ranks()
-    return Ranks(MPI.COMM_WORLD)
+    mpi = load_mpi()
+    return Ranks(None if mpi is None else mpi.COMM_WORLD)

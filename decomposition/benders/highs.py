@@ -8,6 +8,7 @@ from typing import Any
 import highspy
 
 from decomposition.errors import SolveError
+from decomposition.highs import Highs
 
 PRIMAL, DUAL = 1e-8, 1e-9
 Status = highspy.HighsModelStatus
@@ -32,7 +33,7 @@ _SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded)
 
 
 def new_highs() -> highspy.Highs:
-    highs = highspy.Highs()
+    highs = Highs()
     _set(highs, _OPTIONS)
     return highs
 
@@ -64,7 +65,7 @@ def run_carefully(highs: highspy.Highs) -> Status:
 
 def _least_violation(highs: highspy.Highs) -> float:
     """The dual simplex can blow up while proving infeasibility. This LP is always feasible."""
-    elastic = highspy.Highs()
+    elastic = Highs()
     _set(elastic, {"output_flag": False, "primal_feasibility_tolerance": PRIMAL})
     elastic.passModel(highs.getLp())
     if elastic.feasibilityRelaxation(-1, -1, 1) != highspy.HighsStatus.kOk:

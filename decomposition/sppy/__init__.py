@@ -16,10 +16,21 @@ from unittest.mock import patch
 
 from decomposition.ranks import Ranks, world
 
-if world().comm is None:
-    # mpi-sppy runs serially after an ImportError, but a missing library raises a RuntimeError.
-    sys.modules["mpi4py.MPI"] = None  # type: ignore[assignment]
-with redirect_stdout(io.StringIO()):
+
+@contextmanager
+def _mpi_only_if_started() -> Iterator[None]:
+    """mpi-sppy runs serially after an ImportError, but a missing library raises a RuntimeError."""
+    if world().comm is not None or "mpi4py.MPI" in sys.modules:
+        yield
+        return
+    sys.modules["mpi4py"] = sys.modules["mpi4py.MPI"] = None  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        del sys.modules["mpi4py"], sys.modules["mpi4py.MPI"]
+
+
+with _mpi_only_if_started(), redirect_stdout(io.StringIO()):
     import mpisppy
 if not mpisppy.haveMPI:
     # The L-shaped method's cut generator takes MPI from Pyomo. Lend it mpi-sppy's stand-in.

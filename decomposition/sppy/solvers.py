@@ -16,6 +16,7 @@ from pyomo.common.log import LoggingIntercept
 from scipy import sparse
 
 from decomposition.errors import InfeasibleError, LimitError, SolveError
+from decomposition.highs import Highs
 from decomposition.sppy.program import Program
 from decomposition.types import Floats
 
@@ -39,9 +40,8 @@ class Simplex:
     """HiGHS on one program. Each solve starts from the basis of the one before."""
 
     def __init__(self, program: Program, tolerance: float = 1e-9) -> None:
-        self._highs: Any = highspy.Highs()
+        self._highs: Any = Highs()
         self._tolerance, highs = tolerance, self._highs
-        highs.setOptionValue("output_flag", False)
         highs.setOptionValue("primal_feasibility_tolerance", tolerance)
         highs.setOptionValue("dual_feasibility_tolerance", tolerance)
         lp, matrix = highspy.HighsLp(), program.matrix.tocsc()
@@ -150,15 +150,6 @@ def takes_quadratic_costs(solver: str) -> bool:
         except Exception:
             return False
     return abs((model.x.value or 0.0) - 1) < 1e-3
-
-
-def is_available(solver: str) -> bool:
-    """Whether Pyomo knows a solver of this name and finds it installed."""
-    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-        try:
-            return bool(pyo.SolverFactory(solver).available(exception_flag=False))
-        except Exception:  # each solver interface has its own way to say no
-            return False
 
 
 def require_optimal(results: Any, solver: str) -> None:

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import os
-from functools import cache
-from pathlib import Path
-
+from decomposition.machine import machine_bytes, ranks_on_this_node
 from rwsp.case.settings import Settings
 from rwsp.case.validate import Contents
 from rwsp.errors import InputError
@@ -20,8 +17,6 @@ _PER_INTERVAL = 64  # bytes that a scenario needs beside its errors: outage, cel
 _PER_UNIT = 200  # bytes for a generator or an offer block in one interval
 _PER_LINE = 24  # bytes for a line in one interval, in a case with line_series
 _COPIES = 2  # of the errors, as a solver works on them
-_LOCAL_RANKS = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE")
-_GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def scenario_bytes(scenarios: int, intervals: int, columns: int) -> int:
@@ -31,20 +26,6 @@ def scenario_bytes(scenarios: int, intervals: int, columns: int) -> int:
 
 def gigabytes(size: float) -> str:
     return f"{size / 1e9:,.1f} GB"
-
-
-@cache
-def machine_bytes() -> int:
-    """The machine's memory, or the container's if that is less."""
-    import psutil
-
-    limits = [psutil.virtual_memory().total]
-    for name in _GROUP_LIMITS:
-        try:
-            limits.append(int(Path(name).read_text()))
-        except (OSError, ValueError):
-            continue
-    return min(limits)
 
 
 def check_sizes(settings: Settings | None, contents: Contents, problems: Problems) -> bool:
@@ -83,8 +64,7 @@ def check_sizes(settings: Settings | None, contents: Contents, problems: Problem
 
 def require_memory(scenarios: int, intervals: int, columns: int, ranks: int) -> None:
     """Refuse scenarios of which the ranks on this machine cannot hold their shares."""
-    told = [int(value) for name in _LOCAL_RANKS if (value := os.environ.get(name, "")).isdigit()]
-    here = min(ranks, max(told, default=1))
+    here = min(ranks, ranks_on_this_node())
     needed = scenario_bytes(scenarios, intervals, columns) * here // ranks
     if needed > machine_bytes():
         raise InputError(

@@ -1,13 +1,14 @@
 """The command line. Each command has a module, which imports what it needs when it runs."""
 
 import os
+import sys
 import time
 from typing import Annotated
 
 import typer
 
 import rwsp
-from decomposition.launcher import launch, mismatch
+from decomposition.launcher import is_spare_copy, launch, mismatch
 from rwsp.cli import bids, check, doctor, import_, init, report, run, study, workbench
 from rwsp.cli.frame import parallel, reported, serial, silence
 
@@ -48,11 +49,21 @@ def _options(
     """Clear, price and settle an electricity market under uncertainty."""
 
 
+def _needs_mpi(arguments: list[str]) -> bool:
+    commands = {command.name: command.callback for command in app.registered_commands}
+    command = commands.get(arguments[0]) if arguments else None
+    return command is not None and not hasattr(command, "is_serial")
+
+
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # read when NumPy loads
     started = launch()
     if started.size == 1:
         return app(prog_name="rwsp")
+    if not _needs_mpi(sys.argv[1:]):
+        if not is_spare_copy():
+            app(prog_name="rwsp")
+        return
 
     # A launcher kills the job when one process exits with an error, so none may exit before the
     # root has spoken. MPI's own shutdown sees to that, unless the launcher does not match it.

@@ -19,24 +19,27 @@ def doctor() -> None:
     import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that it is listed)
     from threadpoolctl import threadpool_info
 
+    from decomposition.machine import machine_bytes
     from decomposition.ranks import Ranks, world
     from rwsp.results.summary import versions
 
     problem, started, found = mismatch(), launch(), versions()
     ranks = Ranks() if problem else world()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    memory = psutil.virtual_memory().total / 2**30
+    memory = machine_bytes() / 2**30
     machine = f"{socket.gethostname()} ({psutil.cpu_count()} cores, {memory:.0f} GiB)"
     hosts = Counter(ranks.allgather(machine))
     pools = {f"{pool['internal_api']} {pool['version']}" for pool in threadpool_info()}
+    origin = f"from {started.inherited_from}" if started.inherited_from else "directly"
     report = {
         "rwsp": f"{found.pop('rwsp', 'not installed')}, on Python {found.pop('python')}",
         "MPI library": library() or "none, so one process only. Install the mpich extra for more.",
-        "Launcher": started.launcher or "none: this process was started directly",
+        "Launcher": started.launcher or f"none: this process was started {origin}",
         "mpiexec": _launchers(),
         "Ranks": f"{ranks.size}, which add up to {ranks.sum([1.0])[0]:.0f} in a test reduction",
         "Hosts": "; ".join(f"{count} on {host}" for host, count in hosts.items()),
-        "Threads": f"1 per rank in a run ({', '.join(sorted(pools)) or 'no BLAS pool found'}); "
+        "Threads": f"1 per rank in a run, for HiGHS and for BLAS "
+        f"({', '.join(sorted(pools)) or 'no BLAS pool found'}); "
         f"the root may use {cores} cores",
         "Solvers": _solvers(found.pop("highspy", None), found.pop("piqp", None)),
         "Libraries": ", ".join(f"{name} {version}" for name, version in found.items()),
@@ -56,14 +59,9 @@ def _launchers() -> str:
 
 
 def _solvers(highs: str | None, piqp: str | None) -> str:
-    import logging
+    from decomposition.installed import installed_as
 
-    from pyomo.environ import SolverFactory
-
-    logging.getLogger("pyomo").setLevel(logging.ERROR)  # it warns of each one that is missing
-    others = [
-        name for name in _OTHER_SOLVERS if SolverFactory(name).available(exception_flag=False)
-    ]
+    others = [name for name in map(installed_as, _OTHER_SOLVERS) if name]
     return (
         f"HiGHS {highs or 'is missing'}, PIQP {piqp or 'is missing'}; "
         f"others for --solver: {', '.join(others) or 'none found'}"

@@ -51,14 +51,14 @@ def parallel(command: Command) -> Command:
 
 
 def serial(command: Command) -> Command:
-    """The root alone runs the command, and MPI starts only under a launcher."""
+    """The command runs in the process that was given it, and MPI does not start."""
 
     @wraps(command)
     def wrapper(**arguments: Any) -> None:
         with reported():
-            if launch().rank == 0:
-                command(**_expanded(arguments))
+            command(**_expanded(arguments))
 
+    wrapper.is_serial = True  # type: ignore[attr-defined]
     return wrapper
 
 

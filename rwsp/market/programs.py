@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from decomposition.highs import Highs
 from decomposition.types import Floats
 from rwsp.errors import SolverError
 
@@ -26,8 +27,7 @@ class Program:
         self._name = name
         height, width = matrix.shape
         self._columns = np.arange(width, dtype=np.int32)
-        self.highs = highspy.Highs()
-        self.highs.setOptionValue("output_flag", False)
+        self.highs = Highs()
         self.highs.setOptionValue("presolve", "off")
         self.highs.passModel(
             width, height, matrix.nnz, int(highspy.MatrixFormat.kColwise),

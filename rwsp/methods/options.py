@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from numbers import Integral
 
+from decomposition.highs import start_pool
+from decomposition.installed import installed_as
 from decomposition.progress import Progress
 from decomposition.ranks import Ranks
-from decomposition.sppy.solvers import is_available
 from rwsp.errors import InputError
 from rwsp.methods.interface import Context, Method
 from rwsp.methods.registry import make_method
@@ -15,12 +16,17 @@ from rwsp.window.solution import Solution
 
 
 def checked_solver(solver: str | None) -> str | None:
-    if solver is not None and not is_available(solver):
+    if solver is None:
+        return None
+    found = installed_as(solver)
+    if found is None:
         raise InputError(
             f"Pyomo finds no solver named '{solver}'. Install it, name another "
             "(`pyomo help --solvers` lists them), or leave --solver out to use HiGHS and PIQP."
         )
-    return solver
+    if "highs" in found:
+        start_pool()
+    return found
 
 
 def checked_count(option: str, value: int) -> int:

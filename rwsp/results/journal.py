@@ -1,4 +1,4 @@
-"""Files in a folder that survive a kill at any moment, and that only one process may write.
+"""Files in a folder that survive a kill at any moment.
 
 Files only grow, and a checkpoint, replaced in one step, says how much of each is finished.
 """
@@ -9,43 +9,19 @@ import json
 import os
 import threading
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from rwsp.errors import InputError
+from rwsp.results.lock import PRIVATE, require_lock
 
-PRIVATE = ".rwsp"
 CHECKPOINT = f"{PRIVATE}/checkpoint.json"
 _OWNED = f"{PRIVATE}/owned.txt"
 _REWRITTEN = f"{PRIVATE}/rewritten"
-_LOCK_WAIT = 1.0  # seconds, as the ranks of a killed job take a moment to die
 
 WRITING = threading.Lock()  # whoever ends the process can hold this, to leave whole rows
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Create the folder and hold its lock, which the system drops if this process dies."""
-    try:
-        (folder / PRIVATE).mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder / PRIVATE / "lock", timeout=_LOCK_WAIT)
-        lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"Another run is writing to {folder}. Wait for it to end, or choose another --out."
-        ) from None
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to the folder {folder}: {error.strerror}. Choose another --out."
-        ) from error
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def claim(folder: Path, *names: str) -> None:
@@ -80,6 +56,7 @@ def remove_owned(folder: Path, keep: frozenset[str] = frozenset()) -> None:
 
 def replace_file(folder: Path, name: str, data: bytes) -> None:
     """Afterwards, or after a crash, the file is the old one or the new one in full."""
+    require_lock(folder)
     draft = folder / PRIVATE / "draft"
     _write(draft, 0, data)
     os.replace(draft, folder / name)
@@ -138,6 +115,7 @@ class Journal:
     def commit(self, additions: Mapping[str, tuple[bytes, bytes]], **state: Any) -> None:
         """Add rows to each named file, all or nothing. A new file gets the header first."""
         bodies, state = dict(self._bodies), {**self.state, **state}
+        require_lock(self.folder)
         with WRITING:
             for name, (header, rows) in additions.items():
                 length, checksum = bodies.get(name, (0, 0))

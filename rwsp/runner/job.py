@@ -26,7 +26,7 @@ from rwsp.methods.registry import make_method
 from rwsp.results.columns import table
 from rwsp.results.failure import save_window
 from rwsp.results.folder import FolderStore, finished_intervals
-from rwsp.results.journal import locked
+from rwsp.results.lock import locked
 from rwsp.results.memory import MemoryStore
 from rwsp.results.summary import describe_run
 from rwsp.runner.display import Display, counted

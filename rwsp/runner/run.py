@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from decomposition.highs import own_pool
 from decomposition.launcher import fail_together, mismatch
 from decomposition.ranks import Ranks, world
 from rwsp.case import Case, load_case
@@ -67,7 +68,7 @@ def together(comm: Any = None) -> Iterator[Ranks]:
     if comm is None and (problem := mismatch()):
         raise InputError(problem)
     ranks = world() if comm is None else Ranks(comm)
-    with fail_together(ranks):
+    with fail_together(ranks), own_pool():
         yield ranks
 
 

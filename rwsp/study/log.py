@@ -13,6 +13,7 @@ from typing import Any
 from rwsp.errors import InputError, RwspError
 from rwsp.results import journal
 from rwsp.results.load import read_summary
+from rwsp.results.lock import require_lock
 from rwsp.study.plan import Run
 from rwsp.study.worker import Record
 
@@ -71,6 +72,7 @@ class Log:
         self._append({"run": run, **record})
 
     def _append(self, entry: dict[str, Any]) -> None:
+        require_lock(self._path.parent.parent)
         try:
             with open(self._path, "ab") as file:
                 file.write(_line(entry))

@@ -13,7 +13,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from rwsp.errors import InputError, SolverError
-from rwsp.results.journal import PRIVATE, locked
+from rwsp.results.journal import PRIVATE
+from rwsp.results.lock import locked
 from rwsp.runner.display import counted
 from rwsp.runner.run import together
 from rwsp.study.display import Progress

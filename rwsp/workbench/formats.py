@@ -10,6 +10,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from decomposition.highs import Highs
 from decomposition.sppy.program import Program
 from decomposition.types import Floats
 from rwsp.case.limits import gigabytes, machine_bytes
@@ -125,8 +126,7 @@ def _stacked(parts: list[Program]) -> Program:
 def _write(named: Named, path: Path) -> tuple[int, int]:
     program, matrix = named.program, sparse.csc_array(named.program.matrix)
     matrix.eliminate_zeros()
-    highs, lp = highspy.Highs(), highspy.HighsLp()
-    highs.setOptionValue("output_flag", False)
+    highs, lp = Highs(), highspy.HighsLp()
     lp.model_name_, lp.row_names_, lp.col_names_ = "window", named.rows, named.columns
     lp.num_row_, lp.num_col_ = matrix.shape
     lp.row_lower_, lp.row_upper_ = program.row_lower, program.row_upper

@@ -83,6 +83,7 @@ def test_every_method_runs_with_no_mpi_library():
 import rwsp
 for method in ("benders", "ef", "ph", "lshaped"):
     results = rwsp.run("one_bus", method)
+    import pyomo.environ
     print(results.windows.expected_cost.sum(), results.summary["versions"]["mpi"])
 """
     words = python("-c", script, env={"MPI4PY_LIBMPI": "no-such-library.so"}).stdout.split()
