@@ -179,7 +179,7 @@ def _scenarios(case: Case) -> Iterator[str]:
                 f"{errors.place} looks {reach} intervals ahead but windows have "
                 f"{case.settings.window}, so the later errors are zero."
             )
-    random_walk = sampling and "past_actuals" not in given
+    random_walk = sampling and sampling.scenarios and "past_actuals" not in given
     if sampling and random_walk and case.renewables.names and not sampling.renewable_error_variance:
         yield "sampling.renewable_error_variance is 0, so every scenario has the forecast output."
 

@@ -25,7 +25,7 @@ from rwsp.tables.spelling import Spelling
 from rwsp.tables.table import Source
 
 _SETTINGS = ("case", "settings", "case.toml")
-_RTS_FOLDERS = ("RTS_Data", "SourceData")
+_RTS_MARKS = ("RTS_Data", "SourceData", "timeseries_pointers.csv")
 
 
 def load_case(source: str | Path) -> Case:
@@ -55,7 +55,7 @@ def _foreign(path: Path) -> str | None:
         return None
     if (path / "network.csv").exists():
         return "PyPSA"
-    return "RTS-GMLC" if any((path / name).is_dir() for name in _RTS_FOLDERS) else None
+    return "RTS-GMLC" if any((path / name).exists() for name in _RTS_MARKS) else None
 
 
 def _resolve(source: str | Path) -> Path:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from rwsp.tables.problems import listing
+from rwsp.tables.problems import Problems, listing
 
 
 @dataclass
@@ -28,6 +28,11 @@ class Draft:
         """Say `what` happened to the named items, if there are any."""
         if names := list(names):
             self._notices.append((what, names))
+
+    def tell(self, problems: Problems) -> None:
+        """Pass on how anything doubtful in the source's files was read."""
+        for note in dict.fromkeys(problems.notes):
+            self.say(note)
 
     @property
     def notices(self) -> list[str]:

@@ -19,7 +19,7 @@ from rwsp.importers.gencost import add_costs
 from rwsp.importers.matlab import COLUMNS, read_fields
 from rwsp.importers.options import Options
 from rwsp.importers.profile import apply_profile
-from rwsp.importers.sheets import read_text
+from rwsp.tables.encoding import read_text
 
 _COLUMNS = COLUMNS | {"STATUS": 3, "PF_MIN": 10, "PF_MAX": 11, "LOSS0": 16, "LOSS1": 17}
 _TABLES = {  # the prefix of each row's name, the columns needed, and those that may be absent

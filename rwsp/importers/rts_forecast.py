@@ -33,11 +33,12 @@ class LookAhead:
         smooth = np.column_stack([np.interp(middles, np.arange(len(hourly)), c) for c in hourly.T])
 
         def by_time_of_day(values: Floats) -> Floats:
-            mean = values[history].reshape(-1, per_day, values.shape[1]).mean(axis=0)
+            days = values[history].reshape(len(history) // per_day, per_day, values.shape[1])
+            mean = days.mean(axis=0) if len(days) else np.zeros(days.shape[1:])
             return np.tile(mean, (len(values) // per_day, 1))
 
         self._expected = smooth + by_time_of_day(actual - smooth)
-        self._night = by_time_of_day(actual) == 0
+        self._night = (by_time_of_day(actual) == 0) & bool(len(history))
         self._weights = np.zeros((window, actual.shape[1], 2))  # a and b, by least squares
         for lead in range(window):
             start = history[np.isin(history - 1, history) & np.isin(history + lead, history)]

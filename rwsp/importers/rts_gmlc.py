@@ -1,4 +1,4 @@
-"""One day of RTS-GMLC, the test system of DOE/NREL/ALLIANCE, from its source tables."""
+"""One day of RTS-GMLC, the test system of DOE/NREL/ALLIANCE, or of a system in its format."""
 
 from __future__ import annotations
 
@@ -11,18 +11,26 @@ import pandas as pd
 from rwsp.errors import InputError
 from rwsp.importers.draft import Draft
 from rwsp.importers.options import Options
-from rwsp.importers.rts_commitment import read_commitment
-from rwsp.importers.rts_series import add_series, read_table
-from rwsp.importers.sheets import read_text
+from rwsp.importers.rts_pointers import LEAST, LOAD, MOST, follow, usable_pointers
+from rwsp.importers.rts_series import add_series
+from rwsp.importers.rts_tables import POINTERS, Part, read_parts, table_files
+from rwsp.importers.rts_units import add_units, check_curves, commit, cost_nothing, derate, rate
+from rwsp.tables.encoding import read_text
+from rwsp.tables.problems import Problems
 
 _STORAGE = ("STORAGE", "CSP")
+_RENEWABLE = ("WIND", "HYDRO", "ROR", "PV", "RTPV")  # as Prescient tells them
+_ZERO_IF_ABSENT = {
+    "branch": ("Tr Ratio", "Perm OutRate", "Duration"),
+    "gen": ("VOM", "MTTF Hr", "MTTR Hr"),
+}
 _HOURS_PER_YEAR = 8760
 
 
 def find_rts_gmlc(path: Path) -> Path | None:
     """The SourceData folder, if `path` is that, lies above it, or names the installed copy."""
     for folder in (path, path / "SourceData", path / "RTS_Data" / "SourceData"):
-        if (folder / "timeseries_pointers.csv").is_file():
+        if table_files(folder, POINTERS):
             return folder
     if str(path).lower().replace("_", "-") != "rts-gmlc":
         return None
@@ -48,13 +56,17 @@ def read_rts_gmlc(folder: Path, options: Options) -> Draft:
             "5 minutes and an hour. Choose 5, 10, 15, 20, 30 or 60."
         )
     draft = Draft("rts_gmlc", settings={"interval_minutes": options.interval_minutes or 60})
-    try:
-        _read(draft, folder, options)
-    except KeyError as error:
-        raise InputError(f"{folder} is not as RTS-GMLC lays it out: {error} is missing.") from None
+    problems = Problems()
+    parts = read_parts(folder, problems)
+    for name, columns in _ZERO_IF_ABSENT.items():
+        absent = [column for column in columns if column in parts[name].absent]
+        draft.notice(f"Took as zero the columns that {parts[name].place} does not have", absent)
+    _add_network(draft, parts)
+    _add_plants_and_loads(draft, folder, parts, options)
+    draft.tell(problems)
     draft.say("Left out the reserve requirements, as the scenarios decide the reserve.")
     draft.say("The model is DC: losses, voltages and reactive power are left out.")
-    draft.say("Credit DOE/NREL/ALLIANCE in any publication that results from these data.")
+    draft.say("Credit DOE/NREL/ALLIANCE in any publication that results from RTS-GMLC's own data.")
     for root in folder.resolve().parents[:2]:
         if (root / "LICENSE.md").is_file():
             draft.terms = read_text(root / "LICENSE.md")
@@ -62,45 +74,89 @@ def read_rts_gmlc(folder: Path, options: Options) -> Draft:
     return draft
 
 
-def _read(draft: Draft, folder: Path, options: Options) -> None:
-    bus, gen = read_table(folder / "bus.csv"), read_table(folder / "gen.csv")
-    _add_network(draft, folder, bus)
-    pointers = read_table(folder / "timeseries_pointers.csv").reset_index()
+def _add_plants_and_loads(
+    draft: Draft, folder: Path, parts: dict[str, Part], options: Options
+) -> None:
+    gen, bus = parts["gen"].cells, parts["bus"].cells
+    pointers = usable_pointers(draft, parts)
 
-    def follows(parameter: str) -> pd.Series:
-        return gen.index.to_series().isin(pointers["Object"][pointers["Parameter"] == parameter])
+    def following(parameter: str) -> pd.Index:
+        own = pointers["known"] & (pointers["Parameter"] == parameter)
+        return pd.Index(pointers["Object"][own].unique())
 
-    storage, empty = gen["Unit Type"].isin(_STORAGE), gen["PMax MW"] == 0
-    plants = follows("PMax MW") & ~storage & ~empty
-    draft.notice("Left out storage, and concentrating solar with its store", gen.index[storage])
-    draft.notice("Left out units with no capacity", gen.index[empty & ~storage])
+    plants, thermal = _sort_units(draft, gen, following(MOST), following(LEAST))
+    check_curves(parts["gen"], thermal)
+    unrated = pd.concat([plants, thermal])["PMax MW"].isna()
+    unrated &= ~unrated.index.isin(following(MOST))
+    parts["gen"].refuse("PMax MW", unrated, "is blank. Write it, or give the unit a series.")
+    if thermal.empty:
+        parts["gen"].problems.add(parts["gen"].place, "has no thermal unit. Add at least one.")
+    loaded = bus[bus["MW Load"] != 0]
+    totals = loaded.groupby("Area")["MW Load"].sum()
     draft.notice(
-        "Hydro and rooftop solar are must-take in the source, and curtailable here",
-        gen.index[plants & follows("PMin MW")],
+        "Left out the load series of areas whose buses have no MW Load to share it by",
+        following(LOAD).difference(totals.index),
     )
-    draft.notice("Left out the outage rates of renewables", gen.index[plants & (gen["FOR"] > 0)])
+    cancel = loaded["Area"].map(totals) == 0
+    parts["bus"].refuse("MW Load", cancel, "sums to zero over its area, so it gives no shares.")
+
+    wanted = {(LOAD, area): total for area, total in totals.items()}
+    wanted |= {(MOST, name): most for name, most in plants["PMax MW"].items()}
+    for parameter in (MOST, LEAST):
+        wanted |= {
+            (parameter, name): np.nan for name in following(parameter) if name in thermal.index
+        }
+    series = follow(draft, folder, parts, pointers, wanted)
+    peaks = {name: mw.max() for (parameter, name), mw in series.fine.items() if parameter == MOST}
+    rated = thermal["PMax MW"].where(thermal["PMax MW"] != 0)
+    thermal = thermal.assign(**{"PMax MW": rated.fillna(peaks)})
+
     draft.tables["renewables"] = pd.DataFrame(
-        {"bus": gen["Bus ID"], "p_max_mw": gen["PMax MW"].astype(float)}
-    )[plants]
-    add_series(draft, folder, pointers, bus, options)
-    thermal = gen[~(plants | storage | empty)]
-    _add_units(draft, thermal)
-    _commit(draft, thermal, gen.index, options)
+        {"bus": plants["Bus ID"], "p_max_mw": plants["PMax MW"]}
+    )
+    limits = add_series(draft, series, loaded, options)
+    add_units(draft, thermal)
+    commit(draft, thermal, gen.index, options)
+    derate(draft, limits)
 
 
-def _add_network(draft: Draft, folder: Path, bus: pd.DataFrame) -> None:
-    branch, direct = read_table(folder / "branch.csv"), read_table(folder / "dc_branch.csv")
+def _sort_units(
+    draft: Draft, gen: pd.DataFrame, capped: pd.Index, floored: pd.Index
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The renewables and the thermal units. `capped` and `floored` units have a series."""
+    kind = gen["Unit Type"].str.upper()
+    storage = kind.isin(_STORAGE) | (gen["Fuel"].str.upper() == "STORAGE")
+    empty = (gen["PMax MW"] == 0) & ~gen.index.isin(capped)
+    kept, named = ~storage & ~empty, kind.isin(_RENEWABLE)
+    plants = kept & (named | (gen.index.isin(capped) & cost_nothing(gen)))
+    must_take = gen.index.isin(floored) | (gen["PMin MW"] > 0)
+    for what, which in (
+        ("Left out storage, and concentrating solar with its store", storage),
+        ("Left out units with no capacity", empty & ~storage),
+        ("With a series and no cost, these are renewables despite their type", plants & ~named),
+        ("These renewables are must-take in the source, and curtailable here", plants & must_take),
+        ("Left out the costs of renewables", plants & ~cost_nothing(gen)),
+        ("Left out the outage rates of renewables", plants & (gen["FOR"] > 0)),
+    ):
+        draft.notice(what, gen.index[which])
+    return gen[plants], gen[kept & ~plants]
+
+
+def _add_network(draft: Draft, parts: dict[str, Part]) -> None:
+    bus, branch, direct = (parts[name].cells for name in ("bus", "branch", "dc_branch"))
     draft.tables["buses"] = pd.DataFrame(index=bus.index)
-    draft.notice("Left out shunt conductance at buses", bus.index[bus["MW Shunt G"] != 0])
+    draft.notice("Left out shunt conductance at buses", bus.index[bus["MW Shunt G"].abs() > 0])
+    ratings = branch[["Cont Rating", "LTE Rating"]]
+    draft.notice("Took a rating of 0 as not given, on", branch.index[(ratings == 0).any(axis=1)])
     draft.tables["lines"] = pd.DataFrame(
         {
             "from_bus": branch["From Bus"],
             "to_bus": branch["To Bus"],
-            "reactance": branch["X"] * branch["Tr Ratio"].replace(0, 1),
-            "limit_mw": branch["Cont Rating"],
-            "emergency_limit_mw": branch["LTE Rating"],
-            "outage_rate_per_h": branch["Perm OutRate"] / _HOURS_PER_YEAR,
-            "repair_rate_per_h": _rate(branch["Duration"]),
+            "reactance": branch["X"] * branch["Tr Ratio"].fillna(0).replace(0, 1),
+            "limit_mw": branch["Cont Rating"].replace(0, np.nan),
+            "emergency_limit_mw": branch["LTE Rating"].replace(0, np.nan),
+            "outage_rate_per_h": branch["Perm OutRate"].fillna(0) / _HOURS_PER_YEAR,
+            "repair_rate_per_h": rate(branch["Duration"]),
         }
     )
     limit = direct["MW Load"].astype(float)
@@ -114,58 +170,3 @@ def _add_network(draft: Draft, folder: Path, bus: pd.DataFrame) -> None:
     )
     draft.say("Lines have their long-term rating in scenarios. Transient outages are left out.")
     draft.notice("Left out the losses and outages of HVDC links", direct.index)
-
-
-def _rate(mean_hours: pd.Series) -> pd.Series:
-    return (1 / mean_hours.where(mean_hours > 0)).fillna(0.0)
-
-
-def _add_units(draft: Draft, gen: pd.DataFrame) -> None:
-    draft.tables["generators"] = pd.DataFrame(
-        {
-            "bus": gen["Bus ID"],
-            "p_min_mw": 0.0,
-            "p_max_mw": gen["PMax MW"],
-            "energy_cost": np.nan,
-            "ramp_up_mw_per_h": (60 * gen["Ramp Rate MW/Min"]).round(10),
-            "ramp_down_mw_per_h": (60 * gen["Ramp Rate MW/Min"]).round(10),
-            "outage_rate_per_h": _rate(gen["MTTF Hr"]),
-            "repair_rate_per_h": _rate(gen["MTTR Hr"]),
-        }
-    )
-    blocks = [
-        pd.DataFrame(
-            {
-                "generator": gen.index,
-                "up_to_mw": gen[f"Output_pct_{name.removeprefix('HR_incr_')}"] * gen["PMax MW"],
-                "cost": gen[name] * gen["Fuel Price $/MMBTU"] / 1000 + gen["VOM"],
-            }
-        )
-        for name in gen.filter(like="HR_incr_")
-    ]
-    offers = pd.concat(blocks).dropna().round({"up_to_mw": 6, "cost": 10})
-    # Neighbouring blocks at one price are one block.
-    offers = offers.drop_duplicates(["generator", "cost"], keep="last")
-    draft.tables["offers"] = offers.loc[gen.index].reset_index(drop=True)
-    draft.say(
-        "Output below a unit's minimum costs the same as its first block. Left out no-load and "
-        "start-up costs, minimum up and down times, maintenance and emissions."
-    )
-
-
-def _commit(draft: Draft, thermal: pd.DataFrame, everyone: pd.Index, options: Options) -> None:
-    scheduled = thermal.index[:0]
-    if options.commitment is not None:
-        schedule = read_commitment(
-            options.commitment, draft.tables["actual_demand"].index, everyone
-        )
-        scheduled = thermal.index.intersection(schedule.columns)
-        others = schedule.columns.difference(scheduled)
-        draft.notice("Left out the commitment of units that are not thermal", others)
-        if len(scheduled):
-            draft.tables["commitment"] = schedule[scheduled]
-        draft.tables["generators"].loc[scheduled, "p_min_mw"] = thermal["PMin MW"][scheduled]
-    draft.notice(
-        "With no --commitment for them, these units are always on and their minimum output is zero",
-        thermal.index.difference(scheduled, sort=False),
-    )

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
@@ -13,42 +11,37 @@ from rwsp.importers.defaults import WINDOW
 from rwsp.importers.draft import Draft
 from rwsp.importers.options import Options
 from rwsp.importers.rts_forecast import LookAhead
+from rwsp.importers.rts_periods import PERIODS, resample
+from rwsp.importers.rts_pointers import LOAD, MOST, Series
 
 HISTORY_DAYS = 60
-_PERIODS = {"DAY_AHEAD": 24, "REAL_TIME": 288}  # in a day
-_LABELS = ("Bus ID", "From Bus", "To Bus", "Area", "Object")
 _DECIMALS = 2  # of a MW
 
 
-def read_table(path: Path, index: int | None = 0) -> pd.DataFrame:
-    try:
-        return pd.read_csv(path, index_col=index, dtype=dict.fromkeys(_LABELS, str))
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from None
-
-
 def add_series(
-    draft: Draft, folder: Path, pointers: pd.DataFrame, bus: pd.DataFrame, options: Options
-) -> None:
-    plants, bus = draft.tables["renewables"], bus[bus["MW Load"] != 0]
-    areas = pd.Index(bus["Area"].unique())
-    pointers = pointers[pointers["Parameter"].isin(["MW Load", "PMax MW"])]
-    series = areas.append(plants.index)
-    days, hourly = _read_series(folder, pointers, "DAY_AHEAD", series)
-    same_days, fine = _read_series(folder, pointers, "REAL_TIME", series)
-    if not days.equals(same_days):
-        raise InputError(f"{folder}: the day-ahead and real-time series must cover the same days.")
+    draft: Draft, source: Series, bus: pd.DataFrame, options: Options
+) -> dict[tuple[str, str], pd.Series]:
+    """Add the loads at `bus`, and the renewables' series. Returns the day's other actuals."""
+    plants, areas, days = draft.tables["renewables"], bus["Area"].unique(), source.days
+    series = [*((LOAD, area) for area in areas), *((MOST, plant) for plant in plants.index)]
+    hourly, fine = (_stack(values, series) for values in (source.hourly, source.fine))
     minutes = int(draft.settings["interval_minutes"])
     per_day = 24 * 60 // minutes
-    actual = fine.reshape(-1, minutes // 5, len(series)).mean(axis=1)
+    actual = resample(fine, PERIODS["REAL_TIME"], per_day)
     times = pd.date_range(days[0], periods=len(actual), freq=f"{minutes}min", name="interval")
-    plants["p_max_mw"] = np.maximum(plants.p_max_mw, fine[:, len(areas) :].max(axis=0))
+    peak = fine[:, len(areas) :].max(axis=0)
+    raised = plants.index[peak > plants.p_max_mw + 10**-_DECIMALS]
+    draft.notice("The real-time series pass PMax MW, so their peak is the capacity of", raised)
+    plants["p_max_mw"] = np.fmax(plants.p_max_mw, peak)
 
     day = _choose_day(draft, days, fine[:, : len(areas)].sum(axis=1), options)
     nearest = np.argsort(np.abs(np.arange(len(days)) - day), kind="stable")
     others = np.sort(nearest[1 : 1 + (options.history_days or HISTORY_DAYS)])
-    if not len(others):
-        raise InputError(f"{folder} has series for one day only, so no history of errors.")
+    if not len(others) and options.scenarios:
+        raise InputError(
+            "The series cover one day only, so there is no history of errors to draw scenarios "
+            "from. Add more days, or leave out --scenarios."
+        )
     today = day * per_day + np.arange(per_day)
     history = (others[:, None] * per_day + np.arange(per_day)).ravel()
     most = np.r_[np.full(len(areas), np.inf), plants.p_max_mw]
@@ -56,7 +49,7 @@ def add_series(
 
     loads = draft.tables["loads"] = pd.DataFrame({"bus": bus.index}, "D" + bus.index)
     names = loads.index.append(plants.index)
-    origin = series.get_indexer([*bus["Area"], *plants.index])
+    origin = np.r_[pd.Index(areas).get_indexer(bus["Area"]), len(areas) + np.arange(len(plants))]
     share = np.r_[
         bus["MW Load"] / bus.groupby("Area")["MW Load"].transform("sum"), np.ones(len(plants))
     ]
@@ -68,25 +61,40 @@ def add_series(
         starts, at, values = look_ahead.over(intervals)
         return by_name(at, values)[columns].set_index(times[starts].rename("window"), append=True)
 
-    uncertain = names[~look_ahead.certain[origin]]
+    # A history needs columns, even if only to say that there are no errors.
+    uncertain = names if look_ahead.certain.all() else names[~look_ahead.certain[origin]]
     for name, columns in (("demand", loads.index), ("availability", plants.index)):
         draft.tables[name] = forecasts(today, columns)
         draft.tables[f"actual_{name}"] = by_name(today, actual[today])[columns]
-    if options.scenarios != 0:
+    if options.scenarios != 0 and len(others):
         draft.tables["past_forecasts"] = forecasts(history, uncertain)
         draft.tables["past_actuals"] = by_name(history, actual[history])[uncertain]
-    draft.settings["sampling"] = {}
-    draft.say(
-        f"Actuals are means of the real-time series, to {10**-_DECIMALS} MW. A window's forecast "
-        "is not from the source: it is the day-ahead series, corrected for its bias and for the "
-        f"error last seen. Scenarios draw on that forecast's errors over the {len(others)} other "
-        f"days from {days[others[0]]:%Y-%m-%d} to {days[others[-1]]:%Y-%m-%d} (--history-days)."
-    )
+    draft.say(f"Actuals are means of the real-time series, to {10**-_DECIMALS} MW.")
+    if len(others):
+        draft.settings["sampling"] = {}
+        draft.say(
+            "A window's forecast is not from the source: it is the day-ahead series, corrected for "
+            "its bias and for the error last seen. Scenarios draw on that forecast's errors over "
+            f"the {len(others)} other days from {days[others[0]]:%Y-%m-%d} to "
+            f"{days[others[-1]]:%Y-%m-%d} (--history-days)."
+        )
+    else:
+        draft.say("With one day there is no history, so the forecast is the day-ahead series.")
+    rest = list(source.fine.keys() - set(series))
+    limits = resample(_stack(source.fine, rest), PERIODS["REAL_TIME"], per_day)[today]
+    return {
+        key: pd.Series(limits[:, j].round(_DECIMALS), times[today]) for j, key in enumerate(rest)
+    }
+
+
+def _stack(values: dict[tuple[str, str], Floats], keys: list[tuple[str, str]]) -> Floats:
+    length = len(next(iter(values.values())))
+    return np.array([values[key] for key in keys]).reshape(len(keys), length).T
 
 
 def _choose_day(draft: Draft, days: pd.DatetimeIndex, load: Floats, options: Options) -> int:
     if options.date is None:
-        day = int(load.argmax()) // _PERIODS["REAL_TIME"]
+        day = int(load.argmax()) // PERIODS["REAL_TIME"]
         draft.say(f"With no --date, the day is that of the peak load, {days[day]:%Y-%m-%d}.")
     elif (day := days.get_indexer([pd.Timestamp(options.date)])[0]) < 0:
         raise InputError(
@@ -95,35 +103,3 @@ def _choose_day(draft: Draft, days: pd.DatetimeIndex, load: Floats, options: Opt
         )
     draft.name += f"_{days[day]:%Y-%m-%d}"
     return day
-
-
-def _read_series(
-    folder: Path, pointers: pd.DataFrame, simulation: str, names: pd.Index
-) -> tuple[pd.DatetimeIndex, Floats]:
-    """The days, and (periods, names) MW. The files hold MW, so `Scaling Factor` is not applied."""
-    files = pointers[pointers["Simulation"] == simulation].set_index("Object")["Data File"][names]
-    periods, days, columns = _PERIODS[simulation], pd.DatetimeIndex([]), []
-    for file, members in files.groupby(files):
-        path = _in_any_case(folder, str(file))
-        table = read_table(path, None)
-        dates = pd.DatetimeIndex(pd.to_datetime(table[["Year", "Month", "Day"]], errors="coerce"))
-        days = days if len(days) else pd.date_range(dates[0], dates[-1])
-        values = table[members.index].apply(pd.to_numeric, errors="coerce")
-        in_order = np.array_equal(table["Period"], np.tile(np.arange(periods) + 1, len(days)))
-        if not (in_order and dates.equals(days.repeat(periods))) or values.isna().any(axis=None):
-            raise InputError(
-                f"{path} must have a number for each of {periods} periods on every day from "
-                f"{days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}, in order."
-            )
-        columns.append(values)
-    return days, pd.concat(columns, axis=1)[names].to_numpy(float)
-
-
-def _in_any_case(folder: Path, relative: str) -> Path:
-    """Upstream's pointers differ from its file names in letter case."""
-    path = folder
-    for part in Path(relative.replace("\\", "/")).parts:
-        if path.is_dir() and not (path / part).exists():
-            part = next((p.name for p in path.iterdir() if p.name.lower() == part.lower()), part)
-        path = path / part
-    return path

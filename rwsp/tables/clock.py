@@ -128,7 +128,7 @@ class Clock:
         return (
             f"lasts {lengths[0] / 60:g} minutes, but interval_minutes is {minutes:g}. Give one row "
             "for each interval."
-            + " If the clocks changed here, set the case's `timezone`."
+            + " If the clocks changed here, set `timezone` in a case."
             * changed
         )
 

@@ -20,6 +20,8 @@ from rwsp.tables.schema import LARGEST, Column, Schema, singular
 from rwsp.tables.table import BLANK, FAULTY, Sheet, Table
 from rwsp.tables.timecolumn import with_interval
 
+_FOREIGN_BLANKS = ("", "na", "nan", "n/a", "#n/a", "null", "none")
+
 
 @dataclass
 class Known:
@@ -55,24 +57,24 @@ class _Reader:
         self.problems.add(f"{self.sheet.place}{row}, column {column}", message)
 
     def read_header(self) -> None:
-        expected = [column.name for column in self.schema.columns]
+        expected = self.schema.names
         header = [text(cell) for cell in self.sheet.cells.columns]
         distinct = self.member_names.drop_duplicates()
         positions = np.flatnonzero(~self.member_names.duplicated())
         unknown = []
         for at, (name, member) in enumerate(zip(header, locate(header, distinct), strict=True)):
             word = keyword(name)
-            if word in expected and word not in self.own:
-                self.own[word] = at
+            if word in expected and expected[word] not in self.own:
+                self.own[expected[word]] = at
             elif member >= 0 and positions[member] not in self.members:
                 self.members[positions[member]] = at
             elif word in expected or member >= 0:
                 self._header_problem(name, "appears twice. Keep one.")
-            elif self.can_name_members and not is_remark(name):
+            elif self.can_name_members and not (is_remark(name) or self.schema.foreign):
                 unknown.append(name)
         self.members = dict(sorted(self.members.items()))
         absent = [n for i, n in enumerate(self.member_names) if i not in self.members]
-        unused = [name for name in expected if name not in self.own] + absent
+        unused = [name for name in expected.values() if name not in self.own] + absent
         kinds = " or ".join(map(singular, self.schema.members))
         if unknown and self._blames_a_missing_table(unknown):
             unknown = []
@@ -139,11 +141,12 @@ class _Reader:
         bad = ~((values >= low) & (values <= high))
         if flags:
             bad |= (values != 0) & (values != 1)
+        blanks = _FOREIGN_BLANKS if self.schema.foreign else ("",)
         for j in np.flatnonzero(bad.any(axis=0)):
             name, column, _ = numeric[j]
             wrong = bad[:, j]
             if column.blank:
-                wrong = wrong & np.array([bool(text(cell)) for cell in cells[:, j]])
+                wrong = wrong & np.array([text(cell).lower() not in blanks for cell in cells[:, j]])
             self._report_numbers(name, column, wrong, cells[:, j], values[:, j], faults)
         values[bad] = np.nan
         values[values > LARGEST] = np.inf  # only a limit can be this large
@@ -175,7 +178,10 @@ class _Reader:
     def _names(self, column: Column) -> tuple[Ints, pd.Index]:
         codes, distinct = pd.factorize(self._cells(column.name), use_na_sentinel=False)
         typed = [text(cell) for cell in distinct.tolist()]
-        if column.holds == "name":
+        if column.holds == "text":
+            given = (name for name in dict.fromkeys(typed) if name or column.blank)
+            names = pd.Index(given, dtype=object)
+        elif column.holds == "name":
             names = pd.Index([name for name in dict.fromkeys(typed) if name], dtype=object)
             self.known.names[self.schema.name] = names
         elif column.holds in self.known.names:

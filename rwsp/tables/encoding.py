@@ -6,6 +6,7 @@ import codecs
 import re
 from pathlib import Path
 
+from rwsp.errors import InputError
 from rwsp.tables.problems import Problems, listing
 
 _MARKS = {
@@ -19,6 +20,13 @@ _CODE_PAGES = [f"cp{n}" for n in (*range(1250, 1258), 932, 936, 949, 950)]
 # Western text has few accents in a row, and no symbols inside its words.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[A-Za-z][¡-¬®-³¶¸-¿]+[A-Za-z]|[£¥³¹¾¿][a-zà-ÿ]|\ufffd")
 _PIECE = 1 << 20
+
+
+def read_text(path: Path, problems: Problems | None = None) -> str:
+    try:
+        return path.read_text(encoding_of(path, None, problems or Problems()), errors="replace")
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
 def encoding_of(path: Path, code_page: str | None, problems: Problems) -> str:
@@ -56,6 +64,6 @@ def _guess(data: bytes, place: str, problems: Problems) -> str:
         best = from_bytes(foreign, cp_isolation=_CODE_PAGES).best()
         name = best.encoding if best else name
     if words := [word for word in foreign.decode(name, "replace").split() if not word.isascii()]:
-        fix = "If that is wrong, set `encoding` or save the file as UTF-8."
+        fix = "If that is wrong, save the file as UTF-8 or set `encoding` in a case."
         problems.note(place, f"read as {name}, which gives {listing(words, 3)}. {fix}")
     return name

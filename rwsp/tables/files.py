@@ -12,7 +12,7 @@ import pandas as pd
 from decomposition.launcher import launch
 from rwsp.errors import InputError
 from rwsp.tables import workbook
-from rwsp.tables.layout import read_grid
+from rwsp.tables.layout import Grid, read_grid
 from rwsp.tables.names import keyword, text
 from rwsp.tables.problems import Problems
 from rwsp.tables.schema import Schema
@@ -42,16 +42,32 @@ def from_frame(frame: pd.DataFrame, place: str, schema: Schema, first_row: int =
     return Sheet(place, frame)
 
 
+def read_sheet(path: Path, schema: Schema, problems: Problems) -> Sheet | None:
+    """The whole of a file that comes with no settings."""
+    try:
+        source = read_file(path, schema, Spelling(), problems)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    assert not isinstance(source, Stream)
+    return source
+
+
+def sheet_of(path: Path, schema: Schema, problems: Problems) -> Grid | None:
+    """The cells of a workbook that holds one table."""
+    sheets = workbook.read_workbook(path, problems)
+    if sheets is None:
+        return None
+    own = [grid for name, grid in sheets.items() if keyword(name) == schema.name]
+    if len(sheets) > 1 and not own:
+        problems.add(path.name, f"has several sheets. Name the one to read {schema.name}.")
+        return None
+    return [*own, *sheets.values(), []][0]
+
+
 def read_file(path: Path, schema: Schema, spelling: Spelling, problems: Problems) -> Source:
     if path.suffix.lower() in workbook.SUFFIXES:
-        sheets = workbook.read_workbook(path, problems)
-        if sheets is None:
-            return None
-        own = [grid for name, grid in sheets.items() if keyword(name) == schema.name]
-        if len(sheets) > 1 and not own:
-            problems.add(path.name, f"has several sheets. Name the one to read {schema.name}.")
-            return None
-        return read_grid([*own, *sheets.values(), []][0], schema, path.name, problems)
+        grid = sheet_of(path, schema, problems)
+        return None if grid is None else read_grid(grid, schema, path.name, problems)
     pieces = partial(_pieces, path.resolve(), _stamp(path), schema, spelling)
     if schema.streamed and path.stat().st_size >= LARGE:
         return Stream(path.name, pieces, hold=launch().size == 1)

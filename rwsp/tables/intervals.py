@@ -95,7 +95,7 @@ class Timeline:
                 continue
             breaks[at + 1] = why + "Add the rows of this gap."
             if kind(self.moments[0]) == NAIVE and (jumps[at] - 1) * minutes == 60:
-                breaks[at + 1] += " If the clocks went forward here, set the case's `timezone`."
+                breaks[at + 1] += " If the clocks went forward here, set `timezone` in a case."
         return breaks
 
     @cached_property

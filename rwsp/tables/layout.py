@@ -22,12 +22,12 @@ _HEAD = 100  # rows searched for the header
 
 def find_header(rows: Iterable[Row], schema: Schema) -> tuple[float, int]:
     """How well the best row fits as the header (zero if none does), and its position."""
-    expected = list(schema.names)
+    expected, landmarks = list(schema.names), set(map(keyword, schema.landmarks))
     best, head = (0.0, 0), []
     for position, row in enumerate(islice(rows, _HEAD)):
         head.append(row)
         words = dict.fromkeys(keyword(cell) for cell in row if isinstance(cell, str) and text(cell))
-        score: float = sum(name in words for name in expected)
+        score: float = sum(name in words for name in expected) or not landmarks.isdisjoint(words)
         if not score and not best[0]:  # a misspelt header still marks the place
             score = 0.5 * any(nearest(word, expected, 0.75) for word in islice(words, 20))
         if score and len(words) > 1:

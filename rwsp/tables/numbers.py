@@ -56,7 +56,8 @@ def read_numbers(
             values[i] = reading[usual]
             if reading["."] != reading[","] and (delimiter != "," or "," in cell):
                 doubt = (
-                    f"'{text(cell)}' was read as {values[i]:g}. If that is wrong, set `decimal`."
+                    f"'{text(cell)}' was read as {values[i]:g}. If that is wrong, write it with "
+                    "fewer or more than three decimals, or set `decimal` in a case."
                 )
         elif text(cell):
             faults[text(cell)] = _fault(text(cell), reading, mark)
@@ -106,7 +107,8 @@ def _fault(cell: str, reading: dict[str, float], mark: str | None) -> str:
     if len(reading) == 2:
         return (
             f"'{cell}' is ambiguous: it is {reading['.']:g} with a decimal point and "
-            f'{reading[","]:g} with a decimal comma. Set decimal = "." or "," in the settings.'
+            f"{reading[',']:g} with a decimal comma. Write it in a way that allows only one, "
+            'or set decimal = "." or "," in the case\'s settings.'
         )
     if reading and mark:
         return (

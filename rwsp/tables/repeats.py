@@ -29,7 +29,7 @@ def check_repeats(table: Table, problems: Problems) -> None:
         naive = isinstance(moment, pd.Timestamp) and moment.tzinfo is None
         return (
             f"{', '.join(words)} is a duplicate of row {table.rows[first[i]]}. Remove or change "
-            "the repeat." + " If the clocks went back here, set the case's `timezone`." * naive
+            "the repeat." + " If the clocks went back here, set `timezone` in a case." * naive
         )
 
     problems.cells(table.place, table.rows, key[-1], first != np.arange(len(table)), say)

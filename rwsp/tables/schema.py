@@ -13,8 +13,8 @@ LARGEST = 1e12  # beyond this a solver takes a number for infinity, or loses the
 @dataclass(frozen=True)
 class Column:
     name: str
-    # "number", "flag", "name" (defined here), "interval" (of an unbroken timeline), "past" (of a
-    # timeline that may have gaps), or the table whose names the column refers to.
+    # "number", "flag", "text", "name" (defined here), "interval" (of an unbroken timeline),
+    # "past" (of a timeline that may have gaps), or the table whose names it refers to.
     holds: str = "number"
     required: bool = True  # the header must list it
     blank: bool = False  # a cell may be empty
@@ -36,6 +36,8 @@ class Schema:
     members: tuple[str, ...] = ()  # one more column for each name that these tables define
     member: Column = Column("")  # the rules of those columns
     streamed: bool = False  # may be too large for one rank to hold
+    landmarks: tuple[str, ...] = ()  # other names by which to know the header
+    foreign: bool = False  # another tool's table, whose other columns are passed over, and NA blank
 
     @cached_property
     def names(self) -> dict[str, str]:
@@ -53,4 +55,4 @@ class Schema:
 
 
 def singular(table: str) -> str:
-    return "bus" if table == "buses" else table.removesuffix("s")
+    return "bus" if table in ("bus", "buses") else table.removesuffix("s")

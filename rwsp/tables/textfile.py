@@ -34,7 +34,7 @@ def text_pieces(
             yield from _pieces(file, path.name, schema, spelling.decimal, problems)
     except UnicodeDecodeError as error:
         near = error.object[max(0, error.start - 20) : error.end + 20].decode(encoding, "replace")
-        fix = "Retype that letter and save the file as UTF-8, or set `encoding`."
+        fix = "Retype that letter and save the file as UTF-8, or set `encoding` in a case."
         problems.add(path.name, f"is not all {encoding} text: see {near!r}. {fix}")
     except UnicodeError:
         problems.add(path.name, f"is not {encoding} text. Save it as CSV in UTF-8.")
@@ -44,17 +44,18 @@ def _pieces(
     file: TextIO, place: str, schema: Schema, decimal: str | None, problems: Problems
 ) -> Iterator[Sheet]:
     piece = _next_piece(file).lstrip("\ufeff")
-    fits = {mark: find_header(_rows(io.StringIO(piece), mark), schema) for mark in _DELIMITERS}
+    fits = {mark: find_header(split_rows(io.StringIO(piece), mark), schema) for mark in _DELIMITERS}
     delimiter = max(fits, key=lambda mark: fits[mark][0])
     score, at = fits[delimiter]
     if not score:
         return no_header(schema, place, problems)
     lines = io.StringIO(piece)
     header = [
-        unescape(cell) for cell in next(r for i, r in enumerate(_rows(lines, delimiter)) if i == at)
+        unescape(cell)
+        for cell in next(r for i, r in enumerate(split_rows(lines, delimiter)) if i == at)
     ]
     piece, row = lines.read(), at + 2
-    times = time_columns(header, _rows(io.StringIO(piece), delimiter), schema)
+    times = time_columns(header, split_rows(io.StringIO(piece), delimiter), schema)
     header = name_time_column(header, times)
     labels = {keyword(column.name) for column in schema.columns if not column.numeric}
     numeric = [
@@ -66,7 +67,7 @@ def _pieces(
         if cells is not None:
             cells.index, count = pd.RangeIndex(row, row + len(cells)), len(cells)
         else:
-            grid = list(_rows(io.StringIO(piece), delimiter))
+            grid = list(split_rows(io.StringIO(piece), delimiter))
             count = len(grid)
             for i, found in enumerate(grid if '"' in piece else ()):
                 if _unclosed(found, header):
@@ -91,7 +92,7 @@ def _next_piece(file: TextIO) -> str:
     return "".join(parts).rstrip("\x1a")
 
 
-def _rows(lines: TextIO, delimiter: str) -> Iterator[list[str]]:
+def split_rows(lines: TextIO, delimiter: str) -> Iterator[list[str]]:
     try:
         yield from csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     except csv.Error:  # a cell without end

@@ -97,7 +97,7 @@ def _read_time(word: str, day_first: bool, home: str | None) -> datetime:
     except KeyError as error:
         raise ValueError(
             f"'{word}' has the zone {error}, which is unknown or ambiguous. Write its UTC offset, "
-            "or set the case's `timezone`."
+            "or set `timezone` in a case."
         ) from None
     except (ValueError, OverflowError):
         raise ValueError(f"'{word}' is not an interval. {_EXAMPLE}") from None

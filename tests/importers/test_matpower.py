@@ -212,13 +212,6 @@ def test_options_make_a_stochastic_day():
     assert set(rwsp.run(case, intervals=2).windows.status) == {"optimal"}
 
 
-@pytest.mark.parametrize("text", ["0.5\n1.5\n", "hour,factor\n1,0.5\n2,1.5", "h;f\n1;0,5\n2;1,5\n"])
-def test_a_profile_from_a_file(triangle, tmp_path, text):
-    (tmp_path / "profile.csv").write_text(text)
-    case, _ = convert(triangle(), profile=str(tmp_path / "profile.csv"))
-    assert case.forecast(0)[0].ravel().tolist() == [45, 135]
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -10,7 +10,6 @@ import pytest
 import rwsp
 from decomposition.ranks import Ranks
 from rwsp.importers.convert import convert
-from rwsp.importers.rts_commitment import read_commitment
 from rwsp.importers.rts_forecast import LookAhead
 from rwsp.importers.rts_gmlc import find_rts_gmlc
 from rwsp.window.build import window_at
@@ -139,17 +138,15 @@ def test_an_hourly_commitment_holds_in_each_interval(january, tmp_path):
     assert "not thermal: 309_WIND_1" in draft.report()
 
 
-def test_commitment_rows_and_columns():
-    day, units = pd.date_range("2020-01-15", periods=48, freq="30min"), pd.Index(["unit_1"])
-    numbered = pd.DataFrame({"interval": range(1, 25), "unit_1": [1] + [0] * 23})
-    assert read_commitment(numbered, day, units).unit_1.tolist() == [1, 1] + [0] * 46
-    for table, message in (
-        (numbered[:20], "20 numbered rows"),
-        (numbered.rename(columns={"unit_1": "unit1"}), "Did you mean 'unit_1'"),
-        (pd.DataFrame({"unit_1": 1}, day[:40]), "no row for 2020-01-15 20:00"),
-    ):
-        with pytest.raises(rwsp.InputError, match=message):
-            read_commitment(table, day, units)
+def test_no_load_costs_complete_the_fuel_curves(imported):
+    gen = pd.read_csv(ROOT / "SourceData/gen.csv", index_col=0)
+    units = imported[0].generators
+    gen = gen.loc[list(units.names)]
+    least = gen["Output_pct_0"] * gen["PMax MW"]
+    burnt = least * gen["HR_avg_0"] / 1000 * gen["Fuel Price $/MMBTU"]
+    found = units.no_load_cost[0] + units.energy_cost[0, units.first_block] * least
+    assert found.tolist() == pytest.approx(burnt.tolist())
+    assert found["101_CT_1"] == pytest.approx(1085.776, abs=1e-3)  # as in case_RTS_GMLC.m
 
 
 @pytest.mark.parametrize(
