@@ -10,6 +10,7 @@ import numpy as np
 
 from decomposition.checks import check_problem
 from decomposition.highs import own_pool
+from decomposition.keywords import suggests_keywords
 from decomposition.launcher import fail_together
 from decomposition.problem import Problem, Recourse
 from decomposition.progress import Iteration, Progress
@@ -27,6 +28,7 @@ class Result:
     iterations: list[Iteration]
 
 
+@suggests_keywords
 def solve(
     problem: Problem,
     method: str = "benders",

@@ -17,6 +17,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from decomposition.keywords import suggests_keywords
 from decomposition.types import Bools, Floats, Ints
 
 Matrix = Any  # a NumPy array or a SciPy sparse array
@@ -44,6 +45,7 @@ class ImplicitRows:
     row_upper: Floats  # (M,)
 
 
+@suggests_keywords
 @dataclass(frozen=True, eq=False)
 class FirstStage:
     cost: Floats  # (X,)
@@ -60,6 +62,7 @@ class FirstStage:
     implicit: Sequence[ImplicitRows] = ()
 
 
+@suggests_keywords
 @dataclass(frozen=True, eq=False)
 class Recourse:
     """One group: the matrices, and this rank's S scenarios. Every rank lists the same groups.
@@ -89,6 +92,7 @@ class Recourse:
     upper_random: Ints | None = None  # y ≤ max(0, upper + ξ[link]); needs lower ≤ 0, no upper_link
 
 
+@suggests_keywords
 @dataclass(frozen=True, eq=False)
 class Problem:
     first_stage: FirstStage

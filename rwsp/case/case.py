@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from decomposition.keywords import suggests_keywords
 from decomposition.types import Floats
 from rwsp.case import equipment
 from rwsp.case.advice import advise
@@ -23,6 +24,7 @@ from rwsp.case.settings import Sampling, Settings, read_settings
 from rwsp.case.validate import Contents, check_tables
 from rwsp.case.windows import serving
 from rwsp.errors import InputError
+from rwsp.paths import output_path
 from rwsp.tables.files import from_frame
 from rwsp.tables.problems import Problems, suggestion
 from rwsp.tables.spelling import Spelling
@@ -86,6 +88,7 @@ class Case:
         problems.notes += self._notes
         return assemble(self.name, settings, contents, problems)
 
+    @suggests_keywords
     def resample(self, scenarios: int | None = None, seed: int | None = None) -> Case:
         """The same case with another number of sampled scenarios, or another seed."""
         changes = {k: v for k, v in {"scenarios": scenarios, "seed": seed}.items() if v is not None}
@@ -126,9 +129,10 @@ class Case:
             digests[name] = table.digest if isinstance(table, Stored) else str(Digest().add(table))
         return digests
 
+    @suggests_keywords
     def save(self, folder: str | Path) -> None:
         """Write the case as a folder. One that already holds a case is refused."""
-        save_case(self.settings, self.contents, Path(folder).expanduser())
+        save_case(self.settings, self.contents, output_path(folder))
 
     def warnings(self) -> list[str]:
         """What is legal but probably wrong."""

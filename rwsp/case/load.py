@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from decomposition.keywords import suggests_keywords
 from rwsp.case.case import Case, assemble
 from rwsp.case.examples import EXAMPLES, example_folder
 from rwsp.case.schema import SCHEMAS
@@ -28,6 +29,7 @@ _SETTINGS = ("case", "settings", "case.toml")
 _RTS_MARKS = ("RTS_Data", "SourceData", "timeseries_pointers.csv")
 
 
+@suggests_keywords
 def load_case(source: str | Path) -> Case:
     """Read a case folder, a workbook, or a bundled example. An `InputError` lists every problem."""
     if not isinstance(source, str | PathLike):

@@ -30,7 +30,8 @@ def bids(
     scenarios: options.Scenarios = None,
     seed: options.Seed = None,
     out: Annotated[
-        Path | None, Option(metavar="FILE", help="A new CSV file for the table.")
+        Path | None,
+        Option(metavar="FILE", parser=options.destination, help="A new CSV file for the table."),
     ] = None,
 ) -> None:
     """Test whether a generator gains by withholding ramp or capacity, or by a mark-up."""

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from rwsp.cli.options import destination
 from rwsp.errors import InputError
 
 
@@ -22,7 +23,7 @@ def import_(
             "rts-gmlc for the installed copy.",
         ),
     ],
-    out: Annotated[Path, _option("CASE", "A new or empty folder.")],
+    out: Annotated[Path, Option(metavar="CASE", parser=destination, help="A new or empty folder.")],
     profile: Annotated[
         str | None,
         _option("day|F1,F2,...|FILE", "Factors on a single snapshot's demand, one per interval."),

@@ -8,12 +8,19 @@ from typing import Annotated
 import typer
 
 from rwsp.case.examples import EXAMPLES, example_folder
+from rwsp.cli import options
 from rwsp.errors import InputError
 
 
 def init(
     folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="A new or empty folder.", show_default=False)
+        Path,
+        typer.Argument(
+            metavar="DIR",
+            parser=options.destination,
+            help="A new or empty folder.",
+            show_default=False,
+        ),
     ],
     example: Annotated[
         str, typer.Option(metavar="NAME", help=f"One of {', '.join(EXAMPLES)}.")

@@ -2,11 +2,14 @@
 
 import os
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import BadParameter, Option
 
+from rwsp.errors import InputError
 from rwsp.methods.registry import METHODS
+from rwsp.paths import output_path
 
 if TYPE_CHECKING:
     from rwsp.case import Case
@@ -28,6 +31,14 @@ Reduce = Annotated[
 Interval = Annotated[
     str | None, Option(metavar="T", help="The window's first interval: its label or its number.")
 ]
+
+
+def destination(name: str) -> Path:
+    """The parser of every path that a command writes to."""
+    try:
+        return output_path(name)
+    except InputError as error:
+        raise BadParameter(str(error)) from None
 
 
 def open_case(source: str) -> "Case":

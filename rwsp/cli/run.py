@@ -13,7 +13,11 @@ def run(
     case: CaseArgument,
     out: Annotated[
         Path | None,
-        Option(metavar="DIR", help="The results folder. Without it, only a summary is shown."),
+        Option(
+            metavar="DIR",
+            parser=options.destination,
+            help="The results folder. Without it, only a summary is shown.",
+        ),
     ] = None,
     method: options.Method = "benders",
     intervals: options.Intervals = None,

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from rwsp.cli import options
 from rwsp.cli.frame import stop_on_signals
 
 
@@ -12,7 +13,11 @@ def study(
     spec: Annotated[Path, Argument(metavar="SPEC", help="The study's TOML file.")],
     out: Annotated[
         Path | None,
-        Option(metavar="DIR", help="The results folder. Without it, only the claims are shown."),
+        Option(
+            metavar="DIR",
+            parser=options.destination,
+            help="The results folder. Without it, only the claims are shown.",
+        ),
     ] = None,
     days: Annotated[
         int | None, Option(metavar="N", help="Run only the first N days of each variant.")

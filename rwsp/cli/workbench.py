@@ -33,7 +33,10 @@ def compare(
         Option(metavar="NAME[:OPTION=VALUE,...]", help="Repeat it; default benders, ef and ph."),
     ] = None,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="A folder for the tables and the plot.")
+        Path | None,
+        Option(
+            metavar="DIR", parser=options.destination, help="A folder for the tables and the plot."
+        ),
     ] = None,
     interval: options.Interval = None,
     window: options.Window = None,
@@ -75,7 +78,10 @@ def compare(
 
 def assess(
     case: CaseArgument,
-    out: Annotated[Path | None, Option(metavar="DIR", help="A folder for assessment.csv.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", parser=options.destination, help="A folder for assessment.csv."),
+    ] = None,
     interval: options.Interval = None,
     window: options.Window = None,
     scenarios: options.Scenarios = None,
@@ -120,7 +126,9 @@ def assess(
 
 def export(
     case: CaseArgument,
-    out: Annotated[Path, Option(metavar="DIR", help="A folder, or one FILE.mps.")] = Path(),
+    out: Annotated[
+        Path, Option(metavar="DIR", parser=options.destination, help="A folder, or one FILE.mps.")
+    ] = Path(),
     format: Annotated[str | None, Option(metavar="mps|smps", help="Default both.")] = None,
     interval: options.Interval = None,
     window: options.Window = None,

@@ -14,7 +14,9 @@ import jinja2
 import matplotlib.style
 from markupsafe import Markup
 
+from decomposition.keywords import suggests_keywords
 from rwsp.errors import InputError
+from rwsp.paths import output_path
 from rwsp.report import money, prices, quantities
 from rwsp.report.study import study_charts
 from rwsp.report.style import STYLE, Chart
@@ -37,9 +39,10 @@ _RUN_CHARTS = (
 )  # fmt: skip
 
 
+@suggests_keywords
 def write_report(folder: str | Path) -> Path:
     """Write `report.html` and `figures/` in a run's or a study's folder. Gives the page's path."""
-    folder, sections = Path(folder).expanduser(), []
+    folder, sections = output_path(folder), []
     files: dict[str, bytes] = {}
     if holds_study(folder):
         study = load_study(folder)

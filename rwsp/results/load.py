@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from decomposition.keywords import suggests_keywords
 from rwsp.errors import InputError
 from rwsp.results.added import completed
 from rwsp.results.journal import Journal
@@ -19,6 +20,7 @@ TIMELINE = "intervals.csv"  # only where the case has timestamps
 _NO_AUDIT = b"pricing,generator,profit,lost_opportunity_cost\n"
 
 
+@suggests_keywords
 def load_results(folder: str | Path) -> Results:
     """Read a run's results. Of a run that stopped or is still going, the finished intervals."""
     folder, journal = Path(folder).expanduser(), None

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from decomposition.keywords import suggests_keywords
 from rwsp.case import Case
 from rwsp.errors import InputError
 from rwsp.market.bidding import STRATEGIES, bidding_audit
@@ -20,6 +21,7 @@ from rwsp.methods.registry import make_method
 from rwsp.runner.run import adjusted, together
 
 
+@suggests_keywords
 def audit_bids(
     case: Case | str | Path,
     generators: str | Sequence[str] | None = None,

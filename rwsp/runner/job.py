@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, fields
 from functools import partial
@@ -39,14 +39,25 @@ class Job:
 
     store: FolderStore | MemoryStore  # on the root, once the run has started
 
-    def __init__(self, case: Case, method: str | Method, ranks: Ranks, **options: Any) -> None:
-        """`options` are the fields of `Rules`, and then the method's own."""
+    def __init__(
+        self,
+        case: Case,
+        method: str | Method,
+        ranks: Ranks,
+        keywords: Sequence[str] = (),
+        /,
+        **options: Any,
+    ) -> None:
+        """`options` are the fields of `Rules`, and then the method's own.
+
+        `keywords` are those of the public function, to suggest in place of a misspelt option.
+        """
         options = {name: value for name, value in options.items() if value is not None}
         rules = {f.name: options.pop(f.name) for f in fields(Rules) if f.name in options}
         self._case, self._ranks, self._rules = case, ranks, Rules(**rules)
         self._count = interval_count(case, self._rules)
         check_memory(case, ranks)
-        self._method = make_method(method, **options)
+        self._method = make_method(method, keywords, **options)
         name = method if isinstance(method, str) else type(method).__name__
         options = {"method": name, **asdict(self._rules), **options}
         self._run = describe_run(case, options, ranks.size, library() if ranks.comm else None)
@@ -67,7 +78,7 @@ class Job:
             raise InputError("--resume keeps results and --force replaces them. Choose one.")
         if resume and out is None:
             raise InputError("--resume needs the folder to go on from. Give it as --out.")
-        ranks, out = self._ranks, out and out.expanduser()
+        ranks = self._ranks
 
         def report(label: Any, iteration: Iteration) -> None:
             display.iteration(label, iteration)

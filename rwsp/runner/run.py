@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +15,7 @@ from rwsp.case import Case, load_case
 from rwsp.errors import InputError
 from rwsp.market.rolling import Callback
 from rwsp.methods.interface import Method
+from rwsp.paths import output_path
 from rwsp.results.tables import Results
 from rwsp.runner.display import Display, progress_display
 from rwsp.runner.job import Job
@@ -52,12 +54,13 @@ def run(
     with together(comm) as ranks:
         job = Job(
             adjusted(case, window, scenarios, seed, n_minus_1), method, ranks,
+            [name for name in inspect.signature(run).parameters if name != "method_options"],
             intervals=intervals, gap=gap, time_limit=time_limit, strict=strict, reduce=reduce,
             reserve_requirement=reserve_requirement, deviation_charge=deviation_charge,
             **method_options,
         )  # fmt: skip
         display = progress_display() if progress else Display()
-        folder = None if out is None else Path(out)
+        folder = None if out is None else output_path(out)
         job.run(folder, display, resume=resume, force=force, callback=callback)
         return ranks.on_root(lambda: job.store.results())
 

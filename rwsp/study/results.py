@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from decomposition.keywords import suggests_keywords
 from rwsp.case.components import Generators
 from rwsp.errors import InputError
 from rwsp.results import journal
@@ -168,6 +169,7 @@ def holds_study(folder: Path) -> bool:
     return (folder / SUMMARY).is_file() or (folder / LOG).is_file()
 
 
+@suggests_keywords
 def load_study(folder: str | Path) -> Study:
     """Read a study's results. Of one that stopped or is still going, the finished runs."""
     folder = Path(folder).expanduser()

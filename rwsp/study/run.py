@@ -12,7 +12,9 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from decomposition.keywords import suggests_keywords
 from rwsp.errors import InputError, SolverError
+from rwsp.paths import output_path
 from rwsp.results.journal import PRIVATE
 from rwsp.results.lock import locked
 from rwsp.runner.display import counted
@@ -25,6 +27,7 @@ from rwsp.study.results import OUTPUTS, Study, describe_study, save_study, tabul
 from rwsp.study.worker import Record, Worker
 
 
+@suggests_keywords
 def run_study(
     spec: str | Path | Mapping[str, Any],
     out: str | Path | None = None,
@@ -48,7 +51,7 @@ def run_study(
         study = describe_study(plan, ranks.size)
         if any(other != study for other in ranks.allgather(study)):
             raise InputError("The ranks read different studies. Give every node the same files.")
-        keeper = _Keeper(plan, study, None if out is None else Path(out).expanduser())
+        keeper = _Keeper(plan, study, None if out is None else output_path(out))
         ranks.on_root(lambda: keeper.open(held, resume, force, progress))
         share_runs(plan, keeper.waiting, ranks, keeper.keep)
         return ranks.on_root(keeper.finish)

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv, stdtrit
 
+from decomposition.keywords import suggests_keywords
 from decomposition.ranks import Ranks
 from decomposition.types import Floats
 from rwsp.case import Case
@@ -50,6 +51,7 @@ UNITS = {
 _SOME_MWH = 1e-6
 
 
+@suggests_keywords
 def assess(
     case: Case | str | Path,
     *,

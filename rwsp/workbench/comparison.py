@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from decomposition.errors import LimitError
+from decomposition.keywords import suggests_keywords
 from decomposition.progress import Iteration
 from rwsp.case import Case
 from rwsp.errors import InfeasibleWindowError, InputError, SolverError
@@ -22,6 +23,7 @@ from rwsp.market.clearing import Cleared, clear_window
 from rwsp.market.rules import Rules
 from rwsp.methods.interface import Method
 from rwsp.methods.registry import make_method
+from rwsp.paths import output_path
 from rwsp.runner.run import adjusted
 from rwsp.workbench.choice import Bench, open_bench
 from rwsp.workbench.files import check_free, drafts
@@ -39,6 +41,7 @@ _PRICES = ("lmp", "energy", "reserve_up", "reserve_down", "load", "renewable")
 Methods = str | Sequence[str | Method] | Mapping[str, str | Method]
 
 
+@suggests_keywords
 def compare(
     case: Case | str | Path,
     methods: Methods = DEFAULT_METHODS,
@@ -62,7 +65,7 @@ def compare(
         case, ranks, rules = adjusted(case), bench.ranks, Rules(gap=gap, time_limit=time_limit)
         entries = _entries(methods)
         if out is not None:
-            ranks.on_root(partial(check_free, Path(out).expanduser(), FILES, force))
+            ranks.on_root(partial(check_free, output_path(out), FILES, force))
         exact = clear_window(bench.window(case, interval, reduce), make_method("benders"), ranks)
         bench.warn(exact.warning)
         rows, steps = [], []
@@ -77,9 +80,7 @@ def compare(
         )
         if out is not None:
             title = f"{case.name}, interval {exact.window.label}"
-            ranks.on_root(
-                partial(_write, Path(out).expanduser(), tables, exact.certificate.cost, title)
-            )
+            ranks.on_root(partial(_write, output_path(out), tables, exact.certificate.cost, title))
         return tables
 
 

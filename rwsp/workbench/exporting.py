@@ -8,11 +8,13 @@ from typing import Any
 
 import pandas as pd
 
+from decomposition.keywords import suggests_keywords
 from rwsp.case import Case
 from rwsp.errors import InfeasibleWindowError, InputError, SolverError
 from rwsp.market.clearing import clear_window
 from rwsp.methods.benders import Benders
 from rwsp.methods.pyomo_window import with_all_scenarios
+from rwsp.paths import output_path
 from rwsp.runner.run import adjusted
 from rwsp.workbench.choice import open_bench
 from rwsp.workbench.files import check_free, drafts
@@ -21,6 +23,7 @@ from rwsp.workbench.formats import write_mps, write_smps
 _FORMATS = {"mps": (write_mps, (".mps",)), "smps": (write_smps, (".cor", ".tim", ".sto"))}
 
 
+@suggests_keywords
 def export(
     case: Case | str | Path,
     out: str | Path,
@@ -39,7 +42,7 @@ def export(
     """
     with open_bench(comm, progress) as bench:
         case, ranks = adjusted(case), bench.ranks
-        folder, files = _files(Path(out).expanduser(), format)
+        folder, files = _files(output_path(out), format)
         names = [name for group in files.values() for name in group]
         ranks.on_root(lambda: check_free(folder, names, force))
         window = bench.window(case, interval, reduce)

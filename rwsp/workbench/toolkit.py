@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
 from decomposition.errors import SolveError
+from decomposition.keywords import suggests_keywords
 from decomposition.progress import Progress, relative_gap
 from decomposition.sppy.program import Compiled
 from decomposition.sppy.solvers import Simplex
@@ -31,6 +32,7 @@ from rwsp.window.solution import Solution
 from rwsp.workbench.evaluation import evaluate, operations
 
 
+@suggests_keywords
 class Toolkit:
     """Make one on every rank, inside `solve(window, context)`.
 
@@ -43,6 +45,7 @@ class Toolkit:
         self._whole = with_all_scenarios(window, context.ranks)
         self.probability: Floats = self._whole.scenarios.probability  # (S,)
 
+    @suggests_keywords
     def model(self, weights: Mapping[int, float] | None = None) -> pyo.ConcreteModel:
         """The first stage and the scenarios in `weights`; by default all, at their probability."""
         weights = dict(enumerate(self.probability)) if weights is None else weights
@@ -53,6 +56,7 @@ class Toolkit:
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         return model
 
+    @suggests_keywords
     def solve(self, model: pyo.ConcreteModel) -> float:
         """Minimise a linear model with HiGHS, load its values and duals, and give the optimum."""
         compiled = Compiled(model)
@@ -62,12 +66,14 @@ class Toolkit:
         model.dual.update(compiled.by_constraint(found.duals))
         return found.cost + compiled.offset
 
+    @suggests_keywords
     def dispatch(self, model: pyo.ConcreteModel) -> Floats:
         """The first stage of a solved model."""
         variables = (model.energy, model.reserve_up, model.reserve_down)
         values = [pyo.value(entry) for variable in variables for entry in variable.values()]
         return np.reshape(values, self._shape)
 
+    @suggests_keywords
     def evaluate(self, dispatch: ArrayLike) -> tuple[float, Floats]:
         """The expected cost, and each scenario's second-stage cost (S,). Collective.
 
@@ -77,6 +83,7 @@ class Toolkit:
         cost, by_scenario, fault = self._judge(self._checked(dispatch))
         return math.inf if fault else cost, by_scenario
 
+    @suggests_keywords
     def from_dispatch(self, dispatch: ArrayLike) -> Solution:
         """A solution with this dispatch, its best recourse and the exact prices. Collective."""
         dispatch = self._checked(dispatch)
@@ -89,6 +96,7 @@ class Toolkit:
         unpriced = _unpriced(self._window, dispatch)
         return replace(unpriced, **duals, approximate_bound=bound if inexact else None)
 
+    @suggests_keywords
     def from_models(self, models: Sequence[Any], lower_bound: float | None = None) -> Solution:
         """A solution with the values and `dual` suffixes of this rank's models. Collective.
 
