@@ -52,7 +52,7 @@ def _files(folder: Path) -> list[Path]:
 def _foreign(path: Path) -> str | None:
     """The format of data that must be imported first."""
     if path.is_file():
-        return {".m": "MATPOWER", ".nc": "PyPSA"}.get(path.suffix.lower())
+        return {".m": "MATPOWER", ".mat": "MATPOWER", ".nc": "PyPSA"}.get(path.suffix.lower())
     if (path / "case.toml").exists():
         return None
     if (path / "network.csv").exists():

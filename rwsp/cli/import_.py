@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from rwsp.cli.options import destination
+from rwsp.cli.options import CostSteps, EnergyCost, ReserveCost, ShedCost, destination
 from rwsp.errors import InputError
 
 
@@ -19,8 +19,8 @@ def import_(
         str,
         Argument(
             metavar="SOURCE",
-            help="A MATPOWER .m file, a PyPSA CSV folder or .nc file, an RTS-GMLC folder, or "
-            "rts-gmlc for the installed copy.",
+            help="A MATPOWER .m or .mat file, a PyPSA CSV folder or .nc file, an RTS-GMLC folder, "
+            "or rts-gmlc for the installed copy.",
         ),
     ],
     out: Annotated[Path, Option(metavar="CASE", parser=destination, help="A new or empty folder.")],
@@ -39,19 +39,17 @@ def import_(
         float | None, _option("V", "The same for wind and solar.")
     ] = None,
     correlation: Annotated[float | None, _option("R", "Between the errors of loads.")] = None,
-    cost_steps: Annotated[
-        int | None, _option("N", "Cut quadratic costs into N steps, not down to their linear term.")
+    cost_steps: CostSteps = None,
+    energy_cost: EnergyCost = None,
+    token_cost: Annotated[
+        float | None,
+        _option("$/MWh", "PyPSA: wind and solar that cost no more than this count as free."),
     ] = None,
-    energy_cost: Annotated[
-        float | None, _option("$/MWh", "Every unit's cost, for a MATPOWER file that has none.")
-    ] = None,
-    shed_cost: Annotated[float | None, _option("$/MWh", "The cost of shedding load.")] = None,
+    shed_cost: ShedCost = None,
     ramp: Annotated[
         float | None, _option("SHARE", "Of capacity per hour, for units with no ramp limit.")
     ] = None,
-    reserve_cost: Annotated[
-        float | None, _option("SHARE", "Of each unit's energy cost. Default: 0.2.")
-    ] = None,
+    reserve_cost: ReserveCost = None,
     reserve_max: Annotated[
         float | None, _option("SHARE", "Of capacity: the most reserve in each direction.")
     ] = None,

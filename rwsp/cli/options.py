@@ -32,6 +32,26 @@ Interval = Annotated[
     str | None, Option(metavar="T", help="The window's first interval: its label or its number.")
 ]
 
+# The import options that a MATPOWER file's notices and errors suggest.
+CostSteps = Annotated[
+    int | None,
+    Option(
+        metavar="N",
+        help="Import each quadratic cost as N equal steps, or with 0 as its linear term. "
+        "By default the steps follow the curve closely.",
+    ),
+]
+EnergyCost = Annotated[
+    float | None, Option(metavar="$/MWh", help="Every unit's cost, for a MATPOWER file with none.")
+]
+ShedCost = Annotated[
+    float | None, Option(metavar="$/MWh", help="The cost of shedding an imported load.")
+]
+ReserveCost = Annotated[
+    float | None,
+    Option(metavar="SHARE", help="Of an imported unit's energy cost. Default: 0.2."),
+]
+
 
 def destination(name: str) -> Path:
     """The parser of every path that a command writes to."""
@@ -41,14 +61,24 @@ def destination(name: str) -> Path:
         raise BadParameter(str(error)) from None
 
 
-def open_case(source: str) -> "Case":
-    """What a command's CASE argument names."""
+def open_case(source: str, **import_options: float | None) -> "Case":
+    """What a command's CASE argument names. Only a MATPOWER file takes import options."""
     from rwsp.case import load_case
 
-    if source.lower().endswith(".m") and not os.path.isdir(source):
+    if source.lower().endswith((".m", ".mat")) and not os.path.isdir(source):
         from rwsp.importers.convert import convert
 
-        case, draft = convert(source)
-        print(*(f"notice: {notice}" for notice in draft.notices), sep="\n", file=sys.stderr)
+        case, draft = convert(source, **import_options)
+        notices = draft.notices
+        if not import_options:
+            notices.append("The import options named here belong to `rwsp import` and `rwsp run`.")
+        print(*(f"notice: {notice}" for notice in notices), sep="\n", file=sys.stderr)
         return case
-    return load_case(source)
+    case = load_case(source)
+    for name, value in import_options.items():
+        if value is not None:
+            raise InputError(
+                f"--{name.replace('_', '-')} is for a MATPOWER file, and {source} is a case "
+                "already. Edit its tables, or give the option to `rwsp import`."
+            )
+    return case

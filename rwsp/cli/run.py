@@ -70,6 +70,10 @@ def run(
     spokes: Annotated[
         bool, Option("--spokes", help="ph: bounds from hub and spokes, on 3 or more ranks.")
     ] = False,
+    cost_steps: options.CostSteps = None,
+    energy_cost: options.EnergyCost = None,
+    shed_cost: options.ShedCost = None,
+    reserve_cost: options.ReserveCost = None,
 ) -> None:
     """Roll through a case: dispatch, price, settle and audit."""
     job = None
@@ -87,8 +91,15 @@ def run(
         from rwsp.runner.job import Job
         from rwsp.runner.run import adjusted
 
+        opened = options.open_case(
+            case,
+            cost_steps=cost_steps,
+            energy_cost=energy_cost,
+            shed_cost=shed_cost,
+            reserve_cost=reserve_cost,
+        )
         job = Job(
-            adjusted(options.open_case(case), window, scenarios, seed, n_minus_1), method, world(),
+            adjusted(opened, window, scenarios, seed, n_minus_1), method, world(),
             intervals=intervals, gap=gap, time_limit=time_limit, strict=strict, reduce=reduce,
             reserve_requirement=reserve_requirement, deviation_charge=deviation_charge,
             solver=solver, finish=finish, max_iterations=max_iterations, rho=rho,

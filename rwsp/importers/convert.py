@@ -21,19 +21,21 @@ from rwsp.importers.options import Options, read_options
 from rwsp.importers.pypsa_network import read_pypsa
 from rwsp.importers.repair import repair
 from rwsp.importers.rts_gmlc import find_rts_gmlc, read_rts_gmlc
+from rwsp.importers.steps import add_equal_steps, add_fine_steps
 from rwsp.tables.schema import singular
 
 _SOURCES = (
-    "Give a MATPOWER .m file, a PyPSA CSV folder or .nc file, an RTS-GMLC folder, or `rts-gmlc`."
+    "Give a MATPOWER .m or .mat file, a PyPSA CSV folder or .nc file, an RTS-GMLC folder, or "
+    "`rts-gmlc`."
 )
 
 
 def import_case(source: Any, **options: Any) -> Case:
     """A case from MATPOWER, PyPSA or RTS-GMLC data, which is left unchanged.
 
-    `source` is a `.m` file; a PyPSA network, CSV folder or netCDF file; or an RTS-GMLC folder or
-    the name "rts-gmlc". The options are those of `rwsp import`. Whatever is dropped, approximated
-    or assumed is listed in one UserWarning.
+    `source` is a `.m` or `.mat` file; a PyPSA network, CSV folder or netCDF file; or an RTS-GMLC
+    folder or the name "rts-gmlc". The options are those of `rwsp import`. Whatever is dropped,
+    approximated or assumed is listed in one UserWarning.
     """
     case, draft = convert(source, **options)
     warnings.warn("\n  ".join([f"Imported {case.name}:", *draft.notices]), stacklevel=2)
@@ -44,11 +46,21 @@ def convert(source: Any, **options: Any) -> tuple[Case, Draft]:
     """The case, and its draft with the notices."""
     checked = read_options(options)
     draft = _read(source, checked)
+    if checked.cost_steps is not None:
+        add_equal_steps(draft, checked.cost_steps)
     repair(draft)
+    if checked.cost_steps is None and draft.curves:
+        draft.tables["loads"]["shed_cost"] = 0.0  # until there are offers for the default to exceed
+        add_fine_steps(draft, _case(draft))
     add_defaults(draft, checked)
+    return _case(draft), draft
+
+
+def _case(draft: Draft) -> Case:
     tables = {name: _tidy(name, table) for name, table in draft.tables.items() if len(table)}
+    tables |= draft.series()
     try:
-        return Case.from_tables(name=draft.name, **draft.settings, **tables), draft
+        return Case.from_tables(name=draft.name, **draft.settings, **tables)
     except InputError as error:
         raise InputError(_by_name(str(error), tables)) from None
 
@@ -58,7 +70,9 @@ def _by_name(message: str, tables: Mapping[str, pd.DataFrame]) -> str:
 
     def item(match: re.Match[str]) -> str:
         table, row = tables[match[1]], int(match[2]) - 1
-        return f"{match[1]}, {pd.Index(table.get('generator', table.index))[row]}"
+        names = table.filter(["generator", "line", "link", "interval"]).dropna(axis=1)
+        name = " at ".join(map(str, names.iloc[row])) if names.size else table.index[row]
+        return f"{match[1]}, {name}"
 
     return re.sub(r"table (\w+), row (\d+)", item, message)
 
@@ -75,7 +89,7 @@ def _read(source: Any, options: Options) -> Draft:
         raise InputError(f"{source} does not exist. {_SOURCES}")
     if (path / "case.toml").exists():
         raise InputError(f"{source} is a case already. Run it as it is.")
-    if path.suffix.lower() == ".m":
+    if path.suffix.lower() in (".m", ".mat"):
         return read_matpower(path, options)
     if path.suffix.lower() == ".nc" or (path / "buses.csv").exists():
         return read_pypsa(path, options)
@@ -88,5 +102,7 @@ def _tidy(name: str, table: pd.DataFrame) -> pd.DataFrame:
     unused = [c for c in table.columns.intersection(optional) if table[c].isna().all()]
     if name == "lines" and not table.get("shift_deg", pd.Series([1])).any():
         unused.append("shift_deg")
+    if "no_load_cost" in table and not table.no_load_cost.any():
+        unused.append("no_load_cost")
     table = table.drop(columns=unused)
     return table.rename_axis(singular(name)) if SCHEMAS[name].key == (singular(name),) else table

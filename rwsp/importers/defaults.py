@@ -33,7 +33,7 @@ def _fill(table: pd.DataFrame, column: str, values: pd.Series | float) -> None:
 
 
 def _offers(draft: Draft, options: Options) -> None:
-    tables = draft.tables
+    tables = draft.tables | draft.series()
     units = tables["generators"]
     capacity = units[["p_min_mw", "p_max_mw"]].abs().max(axis=1)
     costs = [units.energy_cost]  # indexed by generator
@@ -63,6 +63,8 @@ def _outages(draft: Draft, options: Options) -> None:
     lines, units = draft.tables["lines"], draft.tables["generators"]
     if options.emergency_factor is not None:
         lines["emergency_limit_mw"] = (options.emergency_factor * lines.limit_mw).round(10)
+        if (limits := draft.changes.get(("lines", "limit_mw"))) is not None:
+            draft.changes["lines", "emergency_limit_mw"] = options.emergency_factor * limits
     if options.line_outage_rate is not None:
         lines["outage_rate_per_h"] = options.line_outage_rate
     if options.unit_outage_rate is not None:

@@ -1,4 +1,4 @@
-"""From MATPOWER's cost curves to energy costs and stepwise offers."""
+"""From MATPOWER's cost curves to energy costs, stepwise offers and no-load costs."""
 
 from __future__ import annotations
 
@@ -16,28 +16,26 @@ _ROUNDING = 1e-3  # of a curve's range of cost: a dent this small is put down to
 def add_costs(draft: Draft, gencost: Floats, steps: int | None) -> None:
     """Row i of `gencost` belongs to row i of the draft's generators."""
     units = draft.tables["generators"]
-    linear, offers, fixed = {}, [], 0.0
-    curved, dented = [], []
+    linear, no_load, offers, dented = {}, {}, [], []
     for name, low, high, row in zip(
         units.index, units.p_min_mw, units.p_max_mw, gencost, strict=True
     ):
         place = f"{draft.name}, gencost row {name.removeprefix('G')}"
         terms = _terms(row, place)
-        is_curved = bool(row[0] == _POLYNOMIAL and terms[:-2].any())
-        curved += [name] * is_curved
+        is_curved = terms[:-2].any()
         if row[0] == _PIECEWISE:
             output, cost = terms[0::2], terms[1::2]
-        elif steps and is_curved:
-            if not np.isfinite(high - low):
-                raise InputError(f"{place}: steps need a finite Pmin and Pmax. Give the unit both.")
-            output = np.linspace(low, high if high > low else low + 1, steps + 1)
+        elif is_curved and steps and low == high:  # its one step is its next MW
+            output = np.array([low, low + 1])
             cost = np.asarray(np.polyval(terms, output), float)
         else:
-            linear[name], fixed = terms[-2], fixed + terms[-1]
+            linear[name], no_load[name] = terms[-2:]
+            if is_curved:
+                draft.curves[name] = np.array([[*terms[2:-1], 0.0]])
             continue
         edges, heights, dent = _convex(output, cost, place)
         slopes = np.maximum.accumulate(np.diff(heights) / np.diff(edges))
-        fixed += heights[0] - slopes[0] * edges[0]
+        no_load[name] = round(heights[0] - slopes[0] * edges[0], 10)
         dented += [name] * dent
         if len(slopes) == 1:
             linear[name] = slopes[0]
@@ -46,18 +44,15 @@ def add_costs(draft: Draft, gencost: Floats, steps: int | None) -> None:
             offers += [(name, top, slope) for top, slope in zip(tops, slopes, strict=True)]
 
     units["energy_cost"] = pd.Series(linear, dtype=float)
+    units["no_load_cost"] = pd.Series(no_load, dtype=float)
     if offers:
         draft.tables["offers"] = pd.DataFrame(offers, columns=["generator", "up_to_mw", "cost"])
-    if steps:
-        draft.notice(f"Quadratic and higher costs became {steps} equal steps", curved)
-    else:
-        what = "Kept only the linear term of quadratic and higher costs (see --cost-steps)"
-        draft.notice(what, curved)
     draft.notice("Straightened piecewise costs that rounding had made non-convex", dented)
     draft.notice("Left out start-up and shut-down costs", units.index[gencost[:, 1:3].any(axis=1)])
-    if abs(fixed) > 1e-9:
+    if units.no_load_cost.any():
         draft.say(
-            f"Left out no-load costs, the constant part of the curves: {fixed:,.2f} $/h in all."
+            f"The curves' constants, {units.no_load_cost.sum():,.2f} $/h in all, are no-load "
+            "costs. MATPOWER's objective is the expected cost plus the fixed cost."
         )
 
 

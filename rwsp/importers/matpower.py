@@ -16,9 +16,11 @@ from decomposition.types import Floats
 from rwsp.errors import InputError
 from rwsp.importers.draft import Draft
 from rwsp.importers.gencost import add_costs
+from rwsp.importers.matfile import read_mat
 from rwsp.importers.matlab import COLUMNS, read_fields
 from rwsp.importers.options import Options
 from rwsp.importers.profile import apply_profile
+from rwsp.importers.repair import islands
 from rwsp.tables.encoding import read_text
 
 _COLUMNS = COLUMNS | {"STATUS": 3, "PF_MIN": 10, "PF_MAX": 11, "LOSS0": 16, "LOSS1": 17}
@@ -30,13 +32,18 @@ _TABLES = {  # the prefix of each row's name, the columns needed, and those that
 }
 _WANTED = {"baseMVA", "gencost", *_TABLES}
 _DESCRIPTIVE = {"version", "areas", "bus_name", "gen_name", "gentype", "genfuel"}
-_ISOLATED = 4
+_STATUS = {"gen": "GEN_STATUS", "branch": "BR_STATUS", "dcline": "STATUS"}
+_UNUSED = ("RATE_B", "RATE_C", "RAMP_AGC", "RAMP_10", "RAMP_30")  # by a DC-OPF, so NaN does no harm
+_REFERENCE, _ISOLATED = 3, 4
 
 
 def read_matpower(path: Path, options: Options) -> Draft:
     options.refuse("date commitment history_days", "it is for RTS-GMLC")
-    options.refuse("renewable_error_variance", "a MATPOWER file has no renewables")
-    fields = read_fields(read_text(path), path.name, _WANTED)
+    options.refuse("renewable_error_variance token_cost", "a MATPOWER file has no renewables")
+    if path.suffix.lower() == ".mat":
+        fields = read_mat(path, _WANTED)
+    else:
+        fields = read_fields(read_text(path), path.name, _WANTED)
     for name in ("baseMVA", "bus", "gen", "branch"):
         if name not in fields:
             raise InputError(f"{path.name} sets no mpc.{name}, so it is no MATPOWER case.")
@@ -51,23 +58,24 @@ def read_matpower(path: Path, options: Options) -> Draft:
         "Left out isolated buses (type 4) with all that is on them",
         bus.BUS_I[bus.BUS_TYPE == _ISOLATED],
     )
-    bus = bus[bus.BUS_TYPE != _ISOLATED]
+    bus = _complete(bus[bus.BUS_TYPE != _ISOLATED], "bus", path.name)
 
-    def in_service(table: pd.DataFrame, status: str, noun: str) -> pd.Series:
+    def in_service(table: pd.DataFrame, name: str, noun: str) -> pd.DataFrame:
         ends = table.filter(regex="_BUS$")
-        on = (table[status] > 0) & ends.isin(set(bus.BUS_I)).all(axis=1)
+        on = ~(table[_STATUS[name]] <= 0) & ends.isin(set(bus.BUS_I)).all(axis=1)
         draft.notice(f"Left out {noun} that are out of service", table.index[~on])
-        return on
+        return _complete(table[on], name, path.name)
 
-    running = in_service(gen, "GEN_STATUS", "generators")
-    if not running.any():
+    running = in_service(gen, "gen", "generators")
+    if running.empty:
         raise InputError(f"{path.name} has no generator in service. Add one to mpc.gen.")
     _add_buses(draft, bus)
-    _add_lines(draft, branch[in_service(branch, "BR_STATUS", "branches")], base.item())
-    _add_links(draft, dcline[in_service(dcline, "STATUS", "DC lines")])
-    _add_generators(draft, gen[running])
+    _add_lines(draft, in_service(branch, "branch", "branches"), base.item())
+    _list_references(draft, bus)
+    _add_links(draft, in_service(dcline, "dcline", "DC lines"))
+    _add_generators(draft, running)
     gencost = _gencost(draft, _matrix(fields, "gencost"), len(gen), options)
-    add_costs(draft, gencost[running.to_numpy()], options.cost_steps)
+    add_costs(draft, gencost[gen.index.isin(running.index)], options.cost_steps)
     others = [f"mpc.{name}" for name in fields if name not in _WANTED | _DESCRIPTIVE]
     draft.notice("Left out the other fields", others)
     draft.say("The model is DC: losses, voltages and reactive power are left out.")
@@ -92,13 +100,20 @@ def _table(fields: Mapping[str, Floats | None], name: str, place: str) -> pd.Dat
                 f"{place}: mpc.{name} has {matrix.shape[1]} columns. Add column {number}, {column}."
             )
         values = matrix[:, number - 1] if number <= matrix.shape[1] else np.zeros(len(matrix))
-        for row in np.flatnonzero(np.isnan(values)):
-            raise InputError(
-                f"{place}, mpc.{name} row {row + 1}, column {column}: is NaN. Write a number."
-            )
         is_bus = column == "BUS_I" or column.endswith("_BUS")
         table[column] = pd.array([f"{v:.15g}" for v in values], str) if is_bus else values
     return table
+
+
+def _complete(table: pd.DataFrame, name: str, place: str) -> pd.DataFrame:
+    """The rows that count. As in MATPOWER, one that is out of service may hold anything."""
+    for column, values in table.items():
+        for row in () if column in _UNUSED else table.index[values.isna() | (values == "nan")]:
+            number = row.removeprefix(_TABLES[name][0])
+            raise InputError(
+                f"{place}, mpc.{name} row {number}, column {column}: is NaN. Write a number."
+            )
+    return table.fillna(0.0)
 
 
 def _check_buses(bus: pd.DataFrame, users: Mapping[str, pd.DataFrame], place: str) -> None:
@@ -118,7 +133,7 @@ def _check_buses(bus: pd.DataFrame, users: Mapping[str, pd.DataFrame], place: st
 
 def _add_buses(draft: Draft, bus: pd.DataFrame) -> None:
     demand = (bus.PD + bus.GS).set_axis(bus.BUS_I)
-    loaded = demand[demand != 0] if demand.any() else demand[:1]
+    loaded = demand[demand != 0]
     draft.tables["buses"] = pd.DataFrame(index=demand.index)
     draft.tables["loads"] = pd.DataFrame({"bus": loaded.index}, "D" + loaded.index)
     draft.tables["demand"] = pd.DataFrame(
@@ -141,8 +156,17 @@ def _add_lines(draft: Draft, branch: pd.DataFrame, base: float) -> None:
         }
     )
     angles = branch[["ANGMIN", "ANGMAX"]].abs()
-    limited = ((angles > 0) & (angles < 360)).any(axis=1)
+    limited = (angles > 0).any(axis=1) & (angles < 360).any(axis=1)  # one zero alone is a limit
     draft.notice("Left out limits on the angle difference", branch.index[limited])
+
+
+def _list_references(draft: Draft, bus: pd.DataFrame) -> None:
+    island = pd.Series(islands(draft.tables["buses"].index, draft.tables["lines"]), bus.BUS_I)
+    references = island[(bus.BUS_TYPE == _REFERENCE).to_numpy()]
+    draft.notice(
+        "Left out the fixed angles between reference buses (type 3) of one island",
+        references.index[references.duplicated(keep=False)],
+    )
 
 
 def _add_links(draft: Draft, dcline: pd.DataFrame) -> None:
@@ -154,6 +178,7 @@ def _add_links(draft: Draft, dcline: pd.DataFrame) -> None:
             "reverse_limit_mw": 0.0 - dcline.PF_MIN,
         }
     )
+    draft.notice("DC lines are in use, as MATPOWER has them only with toggle_dcline", dcline.index)
     lossy = dcline[["LOSS0", "LOSS1"]].any(axis=1)
     draft.notice("Left out the losses of DC lines", dcline.index[lossy])
 

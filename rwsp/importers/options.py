@@ -31,8 +31,9 @@ class Options(BaseModel):
     error_variance: float | None = Field(None, ge=0, le=1)
     renewable_error_variance: float | None = Field(None, ge=0, le=1)
     correlation: float | None = Field(None, ge=-1, le=1)
-    cost_steps: int | None = Field(None, ge=1, le=1000)
+    cost_steps: int | None = Field(None, ge=0, le=1000)  # 0 keeps the linear term alone
     energy_cost: float | None = None  # $/MWh, for a file without costs
+    token_cost: float | None = Field(None, ge=0)  # $/MWh up to which wind and solar count as free
     shed_cost: float | None = Field(None, ge=0)  # $/MWh
     ramp: float | None = Field(None, ge=0)  # share of capacity per hour
     reserve_cost: float = Field(0.2, ge=0)  # share of the energy cost

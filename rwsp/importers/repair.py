@@ -7,11 +7,12 @@ import pandas as pd
 
 from decomposition.types import Ints
 from rwsp.case.islands import find_islands
-from rwsp.errors import InputError
 from rwsp.importers.draft import Draft
-from rwsp.tables.problems import listing
 
+UNLIMITED = 10  # times `most_power`: what stands in for an infinite limit
+_PLACEHOLDER = 1e6  # MW; a limit this large says that there is none
 _ENDS = ["from_bus", "to_bus"]
+_LINK_LIMITS = ["limit_mw", "reverse_limit_mw"]
 
 
 def islands(buses: pd.Index, lines: pd.DataFrame) -> Ints:
@@ -20,67 +21,68 @@ def islands(buses: pd.Index, lines: pd.DataFrame) -> Ints:
     return find_islands(len(buses), start, end)[0]
 
 
+def most_power(draft: Draft) -> float:
+    """The most MW that the case can use: its peak demand, and all that its generators can take."""
+
+    def total(limits: pd.Series | pd.DataFrame) -> float:
+        values = limits.to_numpy(float)
+        return float(values[(values > 0) & (values < _PLACEHOLDER)].sum())
+
+    tables = draft.tables
+    units, links = tables["generators"], tables["links"][_LINK_LIMITS]
+    power = tables["demand"].abs().sum(axis=1).max() + total(-units.p_min_mw) + total(-links)
+    if (units.p_min_mw <= -_PLACEHOLDER).any():  # it can take all that is made, or brought to it
+        power += total(units.p_max_mw)
+        power += total(tables["renewables"].p_max_mw) if "renewables" in tables else 0
+        if (units.p_max_mw >= _PLACEHOLDER).any():
+            power += total(links) + total(tables["lines"].limit_mw)
+    return max(float(power), 1.0)
+
+
 def repair(draft: Draft) -> None:
-    _merge_ties(draft)
+    _drop_loops(draft)
     _bound_the_unlimited(draft)
     _split_forced_transfers(draft)
 
 
-def _merge_ties(draft: Draft) -> None:
-    """Buses joined by a line with no reactance share one angle, so they become one bus."""
-    tables = draft.tables
-    buses, lines = tables["buses"].index, tables["lines"]
-    tie = lines.reactance == 0
-    merged = buses.to_series().groupby(islands(buses, lines[tie])).transform("first")
-    for table in tables.values():
-        for column in table.columns.intersection(["bus", *_ENDS]) if tie.any() else ():
-            if table.index.name != "interval":
-                table[column] = table[column].map(merged)
-    loop = lines.from_bus == lines.to_bus
-    if "shift_deg" in lines and (shifting := lines.index[loop & (lines.shift_deg != 0)]).size:
-        raise InputError(
-            f"{draft.name}: {listing(shifting)} shifts the phase between buses that zero "
-            "reactance joins. Give the branches there a small reactance."
-        )
-    moved = merged[merged != buses]
-    draft.notice("Zero reactance, so left out with their limits", lines.index[tie])
-    draft.notice("Merged the buses they joined", (f"{a} into {b}" for a, b in moved.items()))
-    draft.notice("Left out lines with both ends on one bus", lines.index[loop & ~tie])
-    tables["buses"], tables["lines"] = tables["buses"].drop(moved.index), lines[~loop].copy()
-    links = tables["links"]
-    loop = links.from_bus == links.to_bus
-    draft.notice("Left out links with both ends on one bus", links.index[loop])
-    tables["links"] = links[~loop].copy()
+def _drop_loops(draft: Draft) -> None:
+    for name in ("lines", "links"):
+        table = draft.tables[name]
+        loop = table.from_bus == table.to_bus
+        draft.notice(f"Left out {name} with both ends on one bus", table.index[loop])
+        draft.tables[name] = table[~loop].copy()
 
 
 def _bound_the_unlimited(draft: Draft) -> None:
-    tables = draft.tables
-    bound = np.ceil(10 * max(tables["demand"].abs().sum(axis=1).max(), 1.0))
-    for name, columns in (
-        ("generators", ["p_min_mw", "p_max_mw"]),
-        ("links", ["reverse_limit_mw", "limit_mw"]),
-    ):
-        limits = tables[name][columns].astype(float)
-        what = f"Infinite limits of {name} became {bound:,.0f} MW, ten times the peak demand"
+    bound = np.ceil(UNLIMITED * most_power(draft))
+    for name, columns in (("generators", ["p_min_mw", "p_max_mw"]), ("links", _LINK_LIMITS)):
+        limits = draft.tables[name][columns].astype(float)
+        what = f"Infinite limits of {name} became {bound:,.0f} MW, ten times what the case can use"
         draft.notice(what, limits.index[np.isinf(limits).any(axis=1)])
-        tables[name][columns] = limits.replace({np.inf: bound, -np.inf: -bound})
+        draft.tables[name][columns] = limits.replace({np.inf: bound, -np.inf: -bound})
+        for key in draft.changes.keys() & {(name, column) for column in columns}:
+            draft.changes[key] = draft.changes[key].replace({np.inf: bound, -np.inf: -bound})
 
 
 def _split_forced_transfers(draft: Draft) -> None:
-    """A link's range must hold zero. What it must always carry becomes two fixed injections."""
-    links = draft.tables["links"]
-    forced = np.clip(0.0, -links.reverse_limit_mw, links.limit_mw)
-    links["limit_mw"] -= forced
-    links["reverse_limit_mw"] += forced
-    forced = forced[forced != 0]
-    for end, output in zip(_ENDS, (-forced, forced), strict=True) if len(forced) else ():
-        units = pd.DataFrame(
-            {"bus": links[end][forced.index], "p_min_mw": output, "p_max_mw": output}
-        ).assign(energy_cost=0.0, outage_rate_per_h=0.0)
-        units.index = forced.index + f" {end.removesuffix('_bus')}"
+    """A link's range must hold zero. What it must carry becomes two fixed injections."""
+    forward, reverse = (draft.by_time("links", column) for column in _LINK_LIMITS)
+    forced = forward.clip(upper=0) - reverse.clip(upper=0)
+    forced = forced.loc[:, forced.any()]
+    if forced.empty:
+        return
+    links = forced.columns
+    draft.set_by_time("links", "limit_mw", forward[links] - forced)
+    draft.set_by_time("links", "reverse_limit_mw", reverse[links] + forced)
+    for end, output in zip(_ENDS, (0.0 - forced, forced), strict=True):
+        names = links + f" {end.removesuffix('_bus')}"
+        buses = draft.tables["links"].loc[links, end].to_numpy()
+        units = pd.DataFrame({"bus": buses, "energy_cost": 0.0, "outage_rate_per_h": 0.0}, names)
         draft.tables["generators"] = pd.concat([draft.tables["generators"], units])
+        for column in ("p_min_mw", "p_max_mw"):
+            draft.set_by_time("generators", column, output.set_axis(names, axis=1))
     draft.notice(
         "The least transfer of these links became a fixed generator at each end, and their flows "
         "show only the rest",
-        forced.index,
+        links,
     )

@@ -86,9 +86,11 @@ def test_ramps_are_per_snapshot(solved):
 def test_steps_close_in_on_a_quadratic_cost():
     network = congested()
     network.generators.loc[["coal", "gas"], "marginal_cost_quadratic"] = 0.02, 0.05
-    cost = rwsp.run(convert(network, cost_steps=200)[0]).windows.expected_cost[0]
-    constant = 0.02 * 60 * (60 + 540 / 200) * 2  # of coal's first chord, over two hours
-    assert cost - constant == pytest.approx(optimised(network).objective, rel=1e-5)
+    results = rwsp.run(convert(network, cost_steps=200)[0])
+    fixed = results.summary["totals"]["fixed_cost"]
+    assert fixed == pytest.approx(-0.02 * 60 * (60 + 540 / 200) * 2)  # of coal's first chord
+    cost = results.windows.expected_cost[0] + fixed
+    assert cost == pytest.approx(optimised(network).objective, rel=1e-5)
 
 
 def test_the_network_is_left_unchanged():
@@ -105,7 +107,7 @@ def test_what_is_left_out_is_named():
     network.generators.loc["coal", ["committable", "start_up_cost"]] = True, 900.0
     network.generators.loc["oil", "p_nom_extendable"] = True
     network.generators.loc["gas", "marginal_cost_quadratic"] = 0.1
-    case, draft = convert(network)
+    case, draft = convert(network, cost_steps=0)
     for words in (
         "storage units: battery", "global constraints: cap", "losses of links: dc",
         "marginal_cost of links: dc", "no minimum: coal", "start_up_cost of generators: coal",
