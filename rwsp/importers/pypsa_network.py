@@ -57,8 +57,7 @@ def read_pypsa(source: Any, options: Options) -> Draft:
         _list_what_is_left(parts)
     if options.profile is not None:
         draft.changes.clear()  # one snapshot has none, and they are indexed by its interval
-        minutes = draft.settings["interval_minutes"]
-        apply_profile(draft, options.model_copy(update={"interval_minutes": minutes}))
+        apply_profile(draft, options)
         _repeat_availability(draft)
     return draft
 

@@ -27,6 +27,10 @@ def read_intervals(
     moments = pd.to_datetime(snapshots if timed else [], utc=True).tz_localize(None)
     gaps = np.diff(moments) / np.timedelta64(1, "h")
     objective, elapsed = (weightings[name].to_numpy(float) for name in ("objective", "stores"))
+    numbers = pd.RangeIndex(1, len(snapshots) + 1, name="interval")
+    if options.profile is not None:  # it brings its own intervals, but ramps are per snapshot
+        draft.settings["interval_minutes"] = 60 * _hours(gaps, objective, elapsed, draft.name)
+        return numbers
     minutes = options.interval_minutes or 60 * _hours(gaps, objective, elapsed, draft.name)
     minutes = draft.settings["interval_minutes"] = round(float(minutes), 9)
     if not _all(objective, minutes / 60):
@@ -35,10 +39,6 @@ def read_intervals(
             f"Intervals last {minutes:g} minutes (--interval-minutes), and costs cover that time. "
             f"PyPSA's objective counts each snapshot with its weighting, {weights} h."
         )
-
-    numbers = pd.RangeIndex(1, len(snapshots) + 1, name="interval")
-    if options.profile is not None:
-        return numbers
     if timed:
         if _all(gaps, minutes / 60):
             return pd.Index(snapshots, name="interval")
