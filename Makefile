@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := build/lowest
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test test-lowest lint benchmark
 
 demo: .venv/runtime
 	$(BIN)/rwsp run isone8 --out out/demo --force
@@ -10,6 +11,13 @@ demo: .venv/runtime
 
 test: .venv/development
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+# The tests again, with every dependency at the lower bound that pyproject.toml declares.
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -o '"[a-z][a-z0-9-]*>=[0-9.]*' pyproject.toml | sed 's/"//; s/>=/==/' > $(LOWEST)/bounds.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/bounds.txt --editable '.[mpich,test]'
+	$(LOWEST)/bin/python -m pytest -q -n 2 --dist loadfile
 
 lint: .venv/development
 	$(BIN)/ruff check .

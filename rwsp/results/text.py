@@ -18,12 +18,17 @@ _TIMES = ("window", "interval")
 _NAMES = ("generator", "load", "renewable", "bus", "from_bus", "to_bus", "line", "link", "party")
 _TEXT = (*_NAMES, "status", "warning", "kind", "item", "pricing")
 _COUNTS = (*_TIMES, "iteration", "iterations", "scenarios", "block", "in_service")
+# Older pandas misses the last digit unless given this option, and newer pandas warns of it.
+_IS_EXACT = pd.read_csv(io.StringIO("x\n30399.940000000002"))["x"][0] == 30399.940000000002
+EVERY_DIGIT: dict[str, Any] = {} if _IS_EXACT else {"float_precision": "round_trip"}
 
 
 def interval_index(case: Case) -> pd.Index:
     """The intervals as DataFrames hold them: in UTC if their offsets vary with no named zone."""
     index = pd.Index(case.intervals)
-    return pd.to_datetime(index, utc=True) if index.dtype == object else index
+    if index.dtype == object:
+        return pd.to_datetime(index, utc=True)
+    return index.astype(str(index.dtype))  # as it reads back: pandas 2 has two kinds of zone
 
 
 def timeline(case: Case) -> Table:
@@ -65,6 +70,7 @@ def read_csv(data: bytes, times: pd.Series | None = None) -> pd.DataFrame:
         keep_default_na=False,
         na_values={name: [""] for name in header if name not in _TEXT},
         low_memory=False,
+        **EVERY_DIGIT,
     )
     for name in frame.columns.intersection(_NAMES):
         frame[name] = frame[name].map({text: unescape(text) for text in frame[name].unique()})

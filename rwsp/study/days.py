@@ -95,7 +95,8 @@ def _errors(
         return errors
     steps = random.standard_normal(level.shape)
     loads, plants = np.hsplit(steps, [len(case.loads.names)])
-    common, count = loads.mean(axis=1, keepdims=True), loads.shape[1]
+    count = loads.shape[1]
+    common = loads.sum(axis=1, keepdims=True) / max(count, 1)
     loads = np.sqrt(1 - sampling.correlation) * (loads - common)
     loads += np.sqrt(max(0, 1 + (count - 1) * sampling.correlation)) * common
     variances = sampling.error_variance, sampling.renewable_error_variance

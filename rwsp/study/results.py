@@ -16,6 +16,7 @@ from rwsp.case.components import Generators
 from rwsp.errors import InputError
 from rwsp.results import journal
 from rwsp.results.summary import versions
+from rwsp.results.text import EVERY_DIGIT
 from rwsp.study.claims import judge_claims
 from rwsp.study.log import LOG, read_log
 from rwsp.study.plan import Plan, Run
@@ -185,7 +186,11 @@ def load_study(folder: str | Path) -> Study:
         for name in TABLES:
             path = folder / f"{name}.csv"
             frame = pd.read_csv(
-                path, dtype=dict.fromkeys(_TEXT, str), keep_default_na=False, na_values=[""]
+                path,
+                dtype=dict.fromkeys(_TEXT, str),
+                keep_default_na=False,
+                na_values=[""],
+                **EVERY_DIGIT,
             )
             text = {key: frame[key].fillna("").map(unescape) for key in _TEXT if key in frame}
             tables[name] = _typed(frame.assign(**text))

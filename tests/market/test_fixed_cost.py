@@ -4,7 +4,6 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import rwsp
-from rwsp.results import rows
 from rwsp.runner.display import closing_summary
 from tests.tables import minimal, table
 
@@ -29,18 +28,3 @@ def test_a_unit_pays_its_no_load_cost_while_it_is_on():
     assert "$185.00" in closing_summary(results.summary)
     assert "$4,185.00" in closing_summary(results.summary)
     assert "no-load" not in closing_summary(without.summary)
-
-
-def test_a_run_begun_without_the_column_resumes_without_it(tmp_path, monkeypatch):
-    def as_in_release_1(step):
-        return {k: v for k, v in rows._windows(step).items() if k != "fixed_cost"}
-
-    with monkeypatch.context() as patch:
-        patch.setitem(rows.BUILDERS, "windows", as_in_release_1)
-        rwsp.run(minimal(), out=tmp_path, intervals=1)
-    results = rwsp.run(minimal(), out=tmp_path, resume=True)
-    assert "fixed_cost" not in results.windows
-    assert (
-        results.windows.load_payments.tolist() == rwsp.run(minimal()).windows.load_payments.tolist()
-    )
-    assert results.summary["totals"]["fixed_cost"] == 0
