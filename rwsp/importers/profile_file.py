@@ -16,6 +16,7 @@ from rwsp.tables.schema import Column, Schema
 from rwsp.tables.series import read_counts, read_times, report_repeats
 from rwsp.tables.table import Sheet
 from rwsp.tables.timecolumn import Heading, is_dated, names_time, with_interval
+from rwsp.tables.timestamps import DAY_COUNT
 
 LARGEST_FACTOR = 100
 _FACTOR = Column("factor", low=0, high=LARGEST_FACTOR)
@@ -51,7 +52,7 @@ def read_factors(
 
 
 def _is_time(cell: object) -> bool:
-    return is_dated(cell) or ":" in text(cell)
+    return is_dated(cell) or ":" in text(cell) or bool(DAY_COUNT.fullmatch(text(cell)))
 
 
 def _factor_column(cells: pd.DataFrame, columns: list[int]) -> int:

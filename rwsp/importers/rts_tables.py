@@ -117,8 +117,17 @@ def read_parts(folder: Path, problems: Problems) -> dict[str, Part]:
         elif files and (sheet := read_sheet(files[0], schema, problems)):
             table = tables[schema.name] = conform(schema, sheet, known, problems)
             check_repeats(table.sound(schema.key), problems)
+            _refuse_totals(table.sound(schema.key), problems)
     problems.raise_any(str(folder))
     return {schema.name: _part(schema, tables.get(schema.name), problems) for schema in _SCHEMAS}
+
+
+def _refuse_totals(table: Table, problems: Problems) -> None:
+    """A spreadsheet's last row of sums would pass for one more bus or unit."""
+    name = table.schema.key[0]
+    if len(table) > 1 and keyword(table.label(name, -1)) in ("total", "totals", "sum"):
+        place = f"{table.place}, row {table.rows[-1]}, column {name}"
+        problems.add(place, "looks like a row of totals. Remove or rename it.")
 
 
 def _part(schema: Schema, table: Table | None, problems: Problems) -> Part:

@@ -17,7 +17,9 @@ from rwsp.tables.table import Sheet
 from rwsp.tables.textfile import split_rows
 from rwsp.tables.timecolumn import is_dated, names_time
 
-_VALUE = re.compile(r"[-+−(.,]?\d[\d\s.,:%e+)-]*([ap]m)?|nan?|-?inf|#\S+[!?a]", re.IGNORECASE)
+# Whatever starts like a number is a value, so that a faulty first one is never taken for a header.
+_VALUE = re.compile(r"(?!#)\W*\d.*|nan?|n/a|-?inf|#\S+[!?a]", re.IGNORECASE)
+_BLANK_AT_AN_END = re.compile(r'\A""$|^""\s*\Z', re.MULTILINE)  # and not just an empty line
 
 
 def read_bare(path: Path, schema: Schema, problems: Problems) -> Sheet | None:
@@ -64,7 +66,7 @@ def _holds_values(row: Row) -> bool:
 def _split(
     content: str, schema: Schema, place: str, problems: Problems
 ) -> tuple[Grid | None, str | None]:
-    content = re.sub('^""$', "NaN", content.rstrip("\x1a"), flags=re.MULTILINE)  # a lone blank cell
+    content = _BLANK_AT_AN_END.sub("NaN", content.rstrip("\x1a"))
     lines = [line for line in content.splitlines() if re.search(r"\d", line)]
     marks = [mark for mark in "\t;|" if sum(mark in line for line in lines) > len(lines) / 2]
     delimiter = marks[0] if marks else ","

@@ -87,8 +87,10 @@ def _doubt_offset(
 def _hint(timeline: Timeline, column: TimeColumn, reading: Reading) -> str:
     """What else may keep the labels from matching."""
     kinds = {kind(found[0]) for found in reading.meanings if found}
-    if timeline.counted or "a number" in kinds:
+    if timeline.counted:
         return ""
+    if "a number" in kinds:
+        return " If it is a spreadsheet's day count, format it as a date."
     if kind(timeline.moments[0]) == NAIVE and kinds - {NAIVE}:
         return " Only this table has a time zone: set `timezone` for the others."
     if timeline.clock.ending and column.heading.ending is None and not reading.ranged:

@@ -50,12 +50,16 @@ def is_remark(column: str) -> bool:
 
 
 def locate(wanted: Sequence[str], names: pd.Index) -> Ints:
-    """Each name's position, or −1. Letter case matters only between names that need it."""
+    """Each name's position, or −1. Letter case and a final .0 matter only where they must."""
     found = names.get_indexer(pd.Index(wanted, dtype=object))
     missed = [i for i in np.flatnonzero(found < 0).tolist() if wanted[i]]
     if missed:
         loose: dict[str, int] = {}
-        for position, name in enumerate(map(fold, names)):
+        for position, name in enumerate(map(_loose, names)):
             loose[name] = -1 if name in loose else position
-        found[missed] = [loose.get(fold(wanted[i]), -1) for i in missed]
+        found[missed] = [loose.get(_loose(wanted[i]), -1) for i in missed]
     return found
+
+
+def _loose(name: str) -> str:
+    return re.sub(r"^(\d+)\.0$", r"\1", fold(name))  # pandas writes the name 7 as 7.0

@@ -18,7 +18,7 @@ from rwsp.tables.names import text
 from rwsp.tables.numbers import read_numbers
 from rwsp.tables.problems import Problems, Reporter
 from rwsp.tables.timecolumn import Heading, clock_time
-from rwsp.tables.timestamps import instant
+from rwsp.tables.timestamps import DAY_COUNT, instant
 
 TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 # Between them, these change their clocks when most of the world's markets do.
@@ -36,6 +36,8 @@ def read_counts(cells: pd.Series) -> Floats | None:
     """The labels as numbers, as in 7 or HE07, with NaN for a blank. None if some are not."""
     words = [re.fullmatch(r"([^\W\d]*[ _]?)(.*)", text(cell), re.DOTALL) for cell in cells]
     parts = [(word[1], word[2]) for word in words if word]
+    if any(DAY_COUNT.fullmatch(number) for _, number in parts):
+        return None
     if len({prefix for prefix, number in parts if prefix or number}) > 1:
         return None
     values, faults, _ = read_numbers(np.array([n for _, n in parts], object), ";", None)

@@ -94,7 +94,8 @@ def _next_piece(file: TextIO) -> str:
 
 def split_rows(lines: TextIO, delimiter: str) -> Iterator[list[str]]:
     try:
-        yield from csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True):
+            yield [] if len(row) == 1 and row[0].startswith("```") else row  # a pasted code fence
     except csv.Error:  # a cell without end
         yield ["\n\n"]
 

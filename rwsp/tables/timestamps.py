@@ -28,6 +28,7 @@ PREVAILING = {  # the time that clocks show, as North American operators call it
     "PPT": "America/Los_Angeles",
 }
 _BRACKETED = re.compile(r"(?<=[\dM]) \(([A-Z]{3,4})\)$")
+DAY_COUNT = re.compile(r"\d{5}[.,]\d+")
 _YEAR_LAST = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?![\d./-])(.*)")
 _NAMED_ZONE = re.compile(r"(.*?)\s*\[?([A-Za-z]+(?:/[A-Za-z_+-]+\d*)+)\]?")
 _END_OF_DAY = re.compile(r"(?<=[ T])24(?=:00(?::00)?(?![:\d]))")
@@ -46,7 +47,7 @@ def read_moment(cell: object, day_first: bool, home: str | None = None) -> Momen
         return None
     if count := re.fullmatch(r"([+-]?\d{1,9})(?:[.,]0{1,2}|\.0+)?", word):
         return int(count[1])
-    if re.fullmatch(r"\d{5}[.,]\d+", word):
+    if DAY_COUNT.fullmatch(word):
         raise ValueError(f"'{word}' looks like a spreadsheet's day count. Format it as a date.")
     zone = None
     if "+" not in word:

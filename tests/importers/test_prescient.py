@@ -111,7 +111,7 @@ def test_series_align_by_their_labels_in_any_saved_form(imported):
         timeseries_pointers=pointers().assign(
             **{"Data File": ["day_ahead.csv"] * 2 + ["load.csv", "REAL_TIME.csv"]}
         ),
-        gen=gen().rename(columns=str.lower),
+        gen=gen(**{"Bus ID": ["1.0", "2.0", "1.0"]}).rename(columns=str.lower),
     )
     assert other.digests == clean.digests
     assert "Left out the rest of: DAY_AHEAD.csv" in report
@@ -158,6 +158,7 @@ HOURLY = series(24)
             "(?s)branch.csv, row 1, column X: is missing.*gen.csv, row 1, column Unit Type",
         ),
         ({"branch": branch(**{"To Bus": 3})}, "row 2, column To Bus: unknown bus '3'"),
+        ({"branch": pd.concat([branch(), branch(UID="Total")])}, "row 3, column UID: .*totals"),
         ({"DAY_AHEAD": HOURLY.drop(4)}, "row 6, column Period: .* period 5 of 2020-01-01"),
         ({"DAY_AHEAD": HOURLY.iloc[[0, *range(48)]]}, "row 3, column Period: .*duplicate of row 2"),
         ({"DAY_AHEAD": HOURLY.assign(wind=[1, None] + [1] * 46)}, "row 3, column wind: is blank"),

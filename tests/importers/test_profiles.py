@@ -40,6 +40,7 @@ def stretched(tmp_path):
     "text",
     [
         "0.85\n0.9\n1.0\n",
+        "```csv\n０．８５\n0.9\n1.0\n```\n",
         "0,85\n0,9\n1,0\n",
         'Lastgang\n"0,850"\n"0,900"\n"1,000"\n\n\n',
         "factor\r\r\n85%\r\r\n90%\r\r\n100%\r\r\n",
@@ -83,7 +84,10 @@ def test_times_set_the_length_of_an_interval(stretched, tmp_path):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ('factor\n""\n0.925\n1.0\n', "row 2, column factor: .*NaN"),
+        ('factor\n""\n0.925\n1.0\n', "row 2: is blank"),
+        ('0.8\n0.9\n""\n', "row 3, column 1: .*NaN"),
+        ("0.8 pu\n0.9\n", "row 1, column 1: .*not a number"),
+        ("t,factor\n45293,1\n45293.25,1\n", "day count"),
         ("0.8\n\n0.9\n1.0\n", "row 2: is blank"),
         ("hour,factor\n1,0.8\n2,\n3,1\n", "row 3, column factor: is blank"),
         ("hour,factor\n1,0.8\n2,0.9\n4,1\n", "row 4, column hour: there is a gap between 2 and 4"),
