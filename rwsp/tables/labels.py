@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from rwsp.tables.names import text
 from rwsp.tables.timestamps import Moment, read_moment
 
 _TIME = r"\d\d?:\d\d(?::\d\d)?"
+_PLAIN = re.compile(r"[12]\d{3}-\d\d-\d\d[ T]\d\d:\d\d(?::\d\d(?:[+-]\d\d:\d\d)?)?Z?")
 _RANGES = (
     re.compile(r"(.*\d:\d\d.*?)(?:\s+(?:-|to)\s+|\s*[–—]\s*)(.*\d:\d\d.*)"),
     re.compile(r"(.*\d:\d\d(?:Z|[+-]\d\d:?\d\d)?)[/-](\d+[./-]\d+[./-]\d+[ T].*)"),
@@ -32,6 +34,9 @@ def read_label(cell: object, day_first: bool, dashed: bool, zone: str | None) ->
 
     With `dashed`, 04:00-05:00 is a range, and not four o'clock at five hours behind UTC.
     """
+    if isinstance(cell, str) and _PLAIN.fullmatch(cell):  # most are, and a year has very many
+        with suppress(ValueError):
+            return Label(datetime.fromisoformat(cell))
     marked = _MARKED.fullmatch(text(cell)) if isinstance(cell, str) else None
     first, last = _ends(marked[1] if marked else cell, dashed)
     start = read_moment(first, day_first, zone)
@@ -66,15 +71,17 @@ def dashes_are_ranges(cells: Iterable[object]) -> bool | None:
     An offset stays as the time moves on, while a range's end moves with it.
     """
     found = [_DASHED.fullmatch(text(cell)) for cell in cells if isinstance(cell, str)]
-    pairs = {(minute_of_day(parts[2]), minute_of_day(parts[4])) for parts in found if parts}
+    # A range writes both its ends alike, and an offset has no seconds.
+    alike = [parts for parts in found if parts and parts[2].count(":") == parts[4].count(":")]
+    pairs = {(_minute(parts[2]), _minute(parts[4])) for parts in alike}
     if not pairs:
         return None
     if any(end > 12 * 60 or end % 30 for _, end in pairs):  # no zone has such an offset
         return True
     lengths = Counter((end - start) % MINUTES_A_DAY for start, end in pairs)
-    return max(lengths.values()) > max(1, len(pairs) / 2)
+    return max(lengths.values()) > max(1, len(pairs) * 2 / 3)
 
 
-def minute_of_day(time: str) -> int:
+def _minute(time: str) -> int:
     hour, minute = time.split(":")[:2]
     return 60 * int(hour) + int(minute)

@@ -27,7 +27,7 @@ _ZONES |= {"utc": "UTC", "gmt": "UTC", "est": "Etc/GMT+5", "cet": "CET", "eet": 
 _OTHERS = {"stamp", "step", "local", "delivery", "settlement", "oper", "opr", "cest", "eest"}
 _VOCABULARY = {*_TIMES, *_STARTS, *_ENDS, *_ZONES, *_OTHERS}
 _WORD = re.compile("|".join(sorted(_VOCABULARY, key=len, reverse=True)))
-_OFFSET = re.compile(r"(?:utc|gmt) ?([+-]\d\d?(?::\d\d)?)")
+_OFFSET = re.compile(r"(?:utc|gmt) ?([+-](?:1[0-4]|0?\d)(?::[0-5]\d)?)(?![\d:])")
 _FLAGS = ("dst", "dstflag", "repeatedhour", "repeatedhourflag")
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATED = re.compile(

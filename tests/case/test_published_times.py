@@ -149,6 +149,13 @@ def test_zones(label, zone, utc):
     assert case.intervals == (pd.Timestamp(f"2023-07-01 {utc}", tz="UTC"),)
 
 
+@pytest.mark.parametrize("count", [2, 3, 4])
+def test_offsets_that_change_are_no_ranges(count):
+    times = pd.date_range("2023-11-05", periods=count, freq="h", tz=CHICAGO)
+    labels = [time.isoformat(timespec="minutes") for time in times]
+    assert minimal(demand=pd.DataFrame({"interval": labels, "D": 1})).intervals == tuple(times)
+
+
 @pytest.mark.parametrize(
     "text",
     [
