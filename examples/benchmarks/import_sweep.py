@@ -5,7 +5,8 @@
 Words choose the cases whose names hold one of them. The reference shares nothing with the importer:
 matpowercaseframes reads the tables, and PYPOWER solves them with their true costs, quadratic and
 constant terms included, but without angle limits. Where its interior point does not converge, a
-separate QP in bus angles decides. Needs the `test` extra. Exits with 1 if any case disagrees.
+separate model in bus angles decides. That also judges prices that differ, as a degenerate optimum
+has many. Needs the `test` extra. Exits with 1 if any case disagrees.
 """
 
 from __future__ import annotations
@@ -87,8 +88,8 @@ def pypower_optimum(case: dict) -> Optimum | None:
     return Optimum(result["f"], result["bus"][:, 13]) if result["success"] else None
 
 
-def angle_qp_optimum(case: dict) -> Optimum | None:
-    """The columns are outputs, angles, flows and costs. None if there is no feasible dispatch."""
+def angle_problem(case: dict) -> dict:
+    """A QP in PIQP's terms. The columns are outputs, angles, flows and costs."""
     bus, gen, branch = case["bus"], case["gen"], case["branch"]
     buses, units, lines = len(bus), len(gen), len(branch)
     position = {number: i for i, number in enumerate(bus[:, 0])}
@@ -120,36 +121,61 @@ def angle_qp_optimum(case: dict) -> Optimum | None:
     limit = np.where(branch[:, 5] == 0, np.inf, branch[:, 5])
     angle, free = np.where(bus[:, 1] == 3, 0, np.inf), np.full(units, np.inf)
     bounds = np.c_[np.r_[gen[:, 9], -angle, -limit, -free], np.r_[gen[:, 8], angle, limit, free]]
-    if least_imbalance(balance_and_flow, right, bounds, buses) > 1e-6:
-        return None
-    costs = np.r_[np.zeros(units + buses + lines), np.ones(units)]
-    above = sparse.hstack([sparse.diags_array(slope) @ pick, gap, -pick])
-    bend = sparse.diags_array(np.r_[2 * squared, np.zeros(len(costs) - units)])
-    solver = piqp.SparseSolver()
-    solver.setup(
-        P=sparse.csc_matrix(bend),
-        c=costs,
-        A=sparse.csc_matrix(balance_and_flow),
-        b=right,
-        G=sparse.csc_matrix(above),
-        h_u=offset,
-        x_l=bounds[:, 0].copy(),
-        x_u=bounds[:, 1].copy(),
-    )
-    if (status := solver.solve()) != piqp.PIQP_SOLVED:
+    return {
+        "bend": np.r_[2 * squared, np.zeros(buses + lines + units)],
+        "c": np.r_[np.zeros(units + buses + lines), np.ones(units)],
+        "A": balance_and_flow,
+        "b": right,
+        "G": sparse.hstack([sparse.diags_array(slope) @ pick, gap, -pick]),
+        "h_u": offset,
+        "x_l": bounds[:, 0].copy(),
+        "x_u": bounds[:, 1].copy(),
+    }
+
+
+def with_trade(problem: dict, buy: np.ndarray, sell: np.ndarray) -> dict:
+    """Every bus may also buy and sell any power at these prices. Those columns come last."""
+    trade, none = sparse.eye_array(len(problem["b"]), len(buy)), np.zeros(2 * len(buy))
+    return problem | {
+        "bend": np.r_[problem["bend"], none],
+        "c": np.r_[problem["c"], buy, -sell],
+        "A": sparse.hstack([problem["A"], trade, -trade]),
+        "G": sparse.hstack([problem["G"], sparse.csr_array((len(problem["h_u"]), len(none)))]),
+        "x_l": np.r_[problem["x_l"], none],
+        "x_u": np.r_[problem["x_u"], none + np.inf],
+    }
+
+
+def solve(bend, c, A, b, G, h_u, x_l, x_u) -> tuple[float, np.ndarray, np.ndarray]:
+    """The cost, the columns, and the prices of the equations."""
+    if not bend.any():
+        lp = linprog(c, G, h_u, A, b, np.c_[x_l, x_u])
+        if not lp.success:
+            raise RuntimeError(f"The reference LP failed: {lp.message}")
+        return lp.fun, lp.x, lp.eqlin.marginals
+    P, A, G = map(sparse.csc_matrix, (sparse.diags_array(bend), A, G))
+    qp = piqp.SparseSolver()
+    qp.setup(P=P, c=c, A=A, b=b, G=G, h_u=h_u, x_l=x_l, x_u=x_u)
+    if (status := qp.solve()) != piqp.PIQP_SOLVED:
         raise RuntimeError(f"The reference QP failed: {status}")
-    return Optimum(solver.result.info.primal_obj, -solver.result.y[:buses])
+    return qp.result.info.primal_obj, qp.result.x.copy(), -qp.result.y
 
 
-def least_imbalance(rows, right, bounds, buses: int) -> float:
-    """In MW. HiGHS finds this more reliably than it proves a large network infeasible."""
-    slack = sparse.eye_array(len(right), buses)
-    costs = np.r_[np.zeros(len(bounds)), np.ones(2 * buses)]
-    bounds = np.r_[bounds, np.tile([0, np.inf], (2 * buses, 1))]
-    result = linprog(costs, None, None, sparse.hstack([rows, slack, -slack]), right, bounds)
-    if not result.success:
-        raise RuntimeError(f"The reference LP failed: {result.message}")
-    return result.fun
+def angle_optimum(case: dict) -> Optimum | None:
+    """None if there is no feasible dispatch."""
+    problem, each = angle_problem(case), np.ones(len(case["bus"]))
+    # HiGHS finds the least imbalance more reliably than it proves a large network infeasible.
+    free = problem | {"bend": 0 * problem["bend"], "c": 0 * problem["c"]}
+    if solve(**with_trade(free, each, -each))[0] > 1e-6:
+        return None
+    cost, _, prices = solve(**problem)
+    return Optimum(cost, prices[: len(each)])
+
+
+def are_optimal(case: dict, prices: np.ndarray) -> bool:
+    """Whether optimal prices lie within the tolerance of these: then trade at them never pays."""
+    problem = with_trade(angle_problem(case), prices + PRICE_TOLERANCE, prices - PRICE_TOLERANCE)
+    return solve(**problem)[1][-2 * len(prices) :].sum() < 1e-4  # MW
 
 
 def compare(file: Path, method: str = "benders") -> Outcome:
@@ -168,7 +194,7 @@ def compare(file: Path, method: str = "benders") -> Outcome:
     tables = read_tables(file)
     judge, reference = "PYPOWER", pypower_optimum(read_tables(file))
     if reference is None:
-        judge, reference = "the angle QP, as PYPOWER fails", angle_qp_optimum(tables)
+        judge, reference = "the model in angles, as PYPOWER fails", angle_optimum(tables)
     if results is None and reference is None:
         return Outcome("infeasible on both sides")
     if results is None or reference is None:
@@ -177,20 +203,25 @@ def compare(file: Path, method: str = "benders") -> Outcome:
     window, costs = results.windows.iloc[0], tables["gencost"]
     cost = window.expected_cost + window.fixed_cost
     cost_error = abs(cost - reference.cost) / max(abs(reference.cost), 1.0)
-    theirs = dict(zip(tables["bus"][:, 0], reference.prices, strict=True))
-    prices = results.bus_prices
-    price_error = (prices.lmp - prices.bus.astype(float).map(theirs)).abs().max(skipna=False)
+    lmp = results.bus_prices.astype({"bus": float}).set_index("bus").lmp
+    prices = lmp[tables["bus"][:, 0]].to_numpy()
+    price_error = np.abs(prices - reference.prices).max()
     curved = bool(((costs[:, 0] == 2) & (costs[:, 3] > 2) & (costs[:, 4] != 0)).any())
-    agrees = (
-        cost_error <= (CURVED_TOLERANCE if curved else LINEAR_TOLERANCE)
-        and price_error <= PRICE_TOLERANCE
-        and window.status == "optimal"
-    )
     details = (
         f"{cost:,.3f} against {reference.cost:,.3f}, prices within {price_error:.3f}, "
         f"{len(case.generators.owner):,} blocks, {window.solve_seconds:.2f} s"
     )
-    verdict = f"agrees with {judge}" if agrees else "DIFFERS"
+    if (
+        cost_error > (CURVED_TOLERANCE if curved else LINEAR_TOLERANCE)
+        or window.status != "optimal"
+    ):
+        verdict = "DIFFERS"
+    elif price_error <= PRICE_TOLERANCE:
+        verdict = f"agrees with {judge}"
+    elif are_optimal(tables, prices):
+        verdict, price_error = "agrees in cost, with other prices that are optimal too", 0.0
+    else:
+        verdict = "DIFFERS"
     return Outcome(verdict, details, cost_error, price_error, curved)
 
 

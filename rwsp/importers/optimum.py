@@ -68,7 +68,9 @@ def _solve(
             bend[block] = np.maximum(np.polyval(np.polyder(each, 2), mw), 0.0)
             cost[block] = np.polyval(np.polyder(each), mw) - bend[block] * mw
         solver = piqp.SparseSolver()
-        solver.settings.iterative_refinement_always_enabled = True  # or it stalls on free angles
+        # Without these two it often stalls, as angles and many flows have no cost and no bound.
+        solver.settings.iterative_refinement_always_enabled = True
+        solver.settings.reg_lower_limit = 1e-8
         hessian = sparse.csc_matrix(sparse.diags_array(bend))
         solver.setup(P=hessian, c=cost, A=rows, b=right, x_l=low, x_u=high)
         if solver.solve() != piqp.PIQP_SOLVED:

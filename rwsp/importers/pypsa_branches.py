@@ -24,7 +24,13 @@ def add_lines(parts: Parts) -> None:
     lines = pd.concat([lines, others.rename({name: f"{name} transformer" for name in taken})])
     limits = pd.concat([limits, ratings], axis=1).set_axis(lines.index, axis=1)
 
-    lines["reactance"] = 100 * lines.x.mask(_by_resistance(parts, lines), lines.r).astype(float)
+    direct = _by_resistance(parts, lines)
+    lines["reactance"] = 100 * lines.x.mask(direct, lines.r).astype(float)
+    for name in lines.index[lines.reactance.isna()]:
+        raise InputError(
+            f"{draft.name}, branch {name}, {'r' if direct[name] else 'x'}: is NaN, or is 0 for a "
+            "transformer with no s_nom. Write a number."
+        )
     is_open = np.isinf(lines.reactance)
     draft.notice("Left out branches with no circuits or no rating", lines.index[is_open])
     _add_circuits(draft, lines[~is_open], limits)
@@ -36,6 +42,7 @@ def _read(parts: Parts, grid: Any, kind: str) -> tuple[pd.DataFrame, pd.DataFram
     # A transformer's type gives its rating and its shift.
     typed = (branches["type"] != "") & (kind == "transformers")
     rating = parts.capacity(kind, "s_nom").mask(typed, branches.s_nom)
+    unknown = parts.static(kind).query("type == ''")[["x", "r"]].isna()
     table = pd.DataFrame(
         {
             "from_bus": branches.bus0,
@@ -46,6 +53,7 @@ def _read(parts: Parts, grid: Any, kind: str) -> tuple[pd.DataFrame, pd.DataFram
             "circuits": branches.num_parallel,
         }
     )
+    table[["x", "r"]] = table[["x", "r"]].mask(unknown.reindex(table.index, fill_value=False))
     if kind == "transformers":
         shift = parts.series(kind, "phase_shift")
         parts.draft.notice("Changing phase shifts became their mean", varying(shift))
@@ -58,15 +66,14 @@ def _with_impedances(parts: Parts) -> Any:
     if all(parts.network.components[kind].static.empty for kind in ("lines", "transformers")):
         return parts.network
     grid, buses = type(parts.network)(), parts.static("buses")
-    for kind, given, by_type in (
-        ("lines", ["x"], ["length", "num_parallel"]),
-        ("transformers", ["x", "tap_ratio"], ["num_parallel"]),
-    ):
+    for kind in ("lines", "transformers"):
         table = parts.static(kind)
-        for attribute in given + by_type:  # the copy would put a default in place of NaN
-            parts.numbers(
-                kind, attribute, table.index[(table["type"] == "") == (attribute in given)]
-            )
+        typed = table["type"] != ""  # the copy would put a default in place of a NaN that counts
+        parts.numbers(kind, "num_parallel", table.index[typed])
+        if kind == "lines":
+            parts.numbers(kind, "length", table.index[typed])
+        else:
+            parts.numbers(kind, "tap_ratio", table.index[~typed])
         for end in ("bus0", "bus1"):
             for name, bus in table[end][~table[end].isin(buses.index)].items():
                 raise InputError(

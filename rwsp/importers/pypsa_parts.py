@@ -106,6 +106,9 @@ class Parts:
 
         self.refuse(kind, "p_min_pu", (low > high + _ROUNDING) & ~can_stop, crossed)
         beyond = (fixed < low - _ROUNDING) | (fixed > high + _ROUNDING)
+        beyond &= ~self.static(kind).p_nom_extendable.astype(
+            bool
+        )  # PyPSA would build what it takes
         self.refuse(kind, "p_set", beyond & ~((fixed == 0) & can_stop), outside)
         low, high = low.mask((low > 0) & can_stop, 0.0), high.mask((high < 0) & can_stop, 0.0)
         return fixed.fillna(low.clip(upper=high)), fixed.fillna(high)

@@ -50,7 +50,7 @@ def test_a_links_limits_and_schedule_change_with_time():
     network = pair(3)
     shares = {"p_max_pu": [1, 0.2, 1], "p_min_pu": -1, "p_set": [np.nan, np.nan, 30]}
     network.add("Link", "k", bus0="a", bus1="b", p_nom=150, **shares)
-    assert cleared(network) == (1000 + 2 * (300 + 3500), [10, 10, 10, 50, 10, 50])
+    assert cleared(network, ramp=0.9) == (1000 + 2 * (300 + 3500), [10, 10, 10, 50, 10, 50])
 
 
 def test_a_line_of_zero_reactance_keeps_its_limit():
@@ -186,8 +186,8 @@ def test_a_line_with_a_gap_is_refused():
     network.add("Line", "l", bus0="a", bus1="b", x=0.1, s_nom=100, s_max_pu=[1, np.nan])
     with pytest.raises(rwsp.InputError, match=r"lines l, s_max_pu at snapshot .* 01:00:00: is NaN"):
         convert(network)
-    network.lines["x"] = np.nan
-    with pytest.raises(rwsp.InputError, match="lines l, x: is NaN"):
+    network.lines_t.s_max_pu["l"], network.lines["x"] = 1.0, np.nan
+    with pytest.raises(rwsp.InputError, match="branch l, x: is NaN"):
         convert(network)
 
 

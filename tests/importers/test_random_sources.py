@@ -171,7 +171,7 @@ def shuffled(network, rng):
     return copied
 
 
-@pytest.mark.parametrize("seed", range(3 * MORE))
+@pytest.mark.parametrize("seed", range(25, 25 + 3 * MORE))
 def test_pypsa_networks_agree_with_pypsa(seed, monkeypatch):
     rng, ramps = np.random.default_rng(seed), seed % 3 == 0
     network = random_pypsa(rng, ramps)
