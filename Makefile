@@ -12,12 +12,17 @@ demo: .venv/runtime
 test: .venv/development
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
 
-# The tests again, with every dependency at the lower bound that pyproject.toml declares.
+# The tests again, with every dependency at the lower bound that pyproject.toml declares. PyPSA
+# needs a newer pandas than we do, so its tests run first, and the rest run without it.
 test-lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
-	grep -o '"[a-z][a-z0-9-]*>=[0-9.]*' pyproject.toml | sed 's/"//; s/>=/==/' > $(LOWEST)/bounds.txt
-	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/bounds.txt --editable '.[mpich,test]'
-	$(LOWEST)/bin/python -m pytest -q -n 2 --dist loadfile
+	grep -o '"[a-z][a-z0-9-]*>=[0-9.]*' pyproject.toml | sed 's/"//; s/>=/==/' > $(LOWEST)/all.txt
+	grep -v '^pandas=' $(LOWEST)/all.txt > $(LOWEST)/but-pandas.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/but-pandas.txt --editable '.[mpich,test]'
+	$(LOWEST)/bin/python -m pytest -q tests/importers tests/manual
+	$(LOWEST)/bin/pip uninstall --quiet --yes pypsa linopy xarray
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/all.txt --editable .
+	$(LOWEST)/bin/python -m pytest -q -n 2 --dist loadfile --ignore tests/manual
 
 lint: .venv/development
 	$(BIN)/ruff check .
