@@ -179,7 +179,11 @@ def test_pypsa_networks_agree_with_pypsa(seed, monkeypatch):
     with monkeypatch.context() as patch:
         # After its solve PyPSA works out angles, which it cannot do across zero reactance.
         patch.setattr(np.linalg, "pinv", lambda matrix: np.zeros(matrix.shape))
-        status = network.optimize(log_to_console=False, include_objective_constant=False)
+        status = network.optimize(
+            log_to_console=False, include_objective_constant=False, qp_iteration_limit=100_000
+        )
+    if status[1] == "iteration_limit":
+        pytest.skip("HiGHS cycles on PyPSA's QP, so there is nothing to compare with")
     assert status == ("ok", "optimal")
 
     # Where ramps bind, only the first window is PyPSA's problem.
