@@ -14,6 +14,8 @@ def check_problem(problem: Problem) -> None:
     """Raises a `ValueError` that names the field."""
     stage = problem.first_stage
     x, rows = len(stage.cost), len(stage.row_lower)
+    if not x:
+        raise ValueError("first_stage needs a variable; give it one that is fixed at 0")
     _check_arrays(
         "first_stage", stage, cost=(x,), lower=(x,), upper=(x,), matrix=(rows, x),
         row_lower=(rows,), row_upper=(rows,),
@@ -27,11 +29,12 @@ def check_problem(problem: Problem) -> None:
             place, group, cost=(y,), lower=(y,), upper=(y,), recourse=(p, y), random=(p, random),
             technology=(p, seen), row_lower=(rows,), row_upper=(rows,), probability=(s,),
             samples=(s, random), offset=(p,), first_stage_cost=(seen,), scenarios=(s,),
-            lower_link=(y,), upper_link=(y,), upper_random=(y,),
+            lower_link=(y,), upper_link=(y,), upper_random=(y,), direct=(rows, y),
         )  # fmt: skip
         if (group.probability < 0).any() or group.probability.sum() > 1 + 1e-6:
             raise ValueError(f"{place}.probability must be at least 0 and sum to at most 1")
         _check_links(place, group, stage)
+        _check_changes(place, group)
 
 
 def _check_arrays(place: str, holder: Any, **shapes: tuple[int, ...]) -> None:
@@ -64,7 +67,29 @@ def _check_links(place: str, group: Recourse, stage: FirstStage) -> None:
         for link in (group.lower_link, group.upper_link, group.upper_random)
     )
     least = stage.lower if group.columns is None else stage.lower[group.columns]
+    if max(below.max(initial=-1), above.max(initial=-1)) >= len(least):
+        raise ValueError(f"{place}: a link names an x that the group does not see")
+    if random.max(initial=-1) >= group.samples.shape[1]:
+        raise ValueError(f"{place}.upper_random names a column that samples does not have")
     if any((least[link[link >= 0]] < 0).any() for link in (below, above)):
         raise ValueError(f"{place}: an x that moves a bound needs a lower bound of at least 0")
     if ((random >= 0) & ((group.lower > 0) | (above >= 0))).any():
         raise ValueError(f"{place}: a y with upper_random needs lower ≤ 0 and no upper_link")
+
+
+def _check_changes(place: str, group: Recourse) -> None:
+    """The kernels trust these positions."""
+    if group.changes is None:
+        return
+    start, field, row, column, value = group.changes
+    ends = [0, len(value)]
+    if len(start) != len(group.probability) + 1 or [start[0], start[-1]] != ends:
+        raise ValueError(f"{place}.changes.start must go from 0 to the number of changes")
+    if (np.diff(start) < 0).any() or not len(field) == len(row) == len(column) == len(value):
+        raise ValueError(f"{place}.changes needs a rising start, and other arrays of one length")
+    (inputs, seen), y, rows = group.technology.shape, len(group.cost), len(group.row_lower)
+    shapes = np.array([(1, y), (1, y), (rows, 1), (rows, 1), (inputs, seen), (1, seen)])  # by field
+    places, known = np.c_[row, column], (field >= 0) & (field < len(shapes))
+    inside = ((places >= 0) & (places < shapes[field * known])).all(axis=1)
+    if (bad := ~(known & inside) | np.isnan(value)).any():
+        raise ValueError(f"{place}.changes: number {bad.argmax()} names no entry, or holds nan")

@@ -14,6 +14,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from decomposition.types import Floats
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {
@@ -21,21 +26,33 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "reassoc", "nsz"},
     "no_cfunc_wrapper": True,
 }
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": False, "forceinline": False}
 _NUMBA_SETTINGS = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX", "NUMBA_BOUNDSCHECK")
-_waiting: list[tuple[Any, bool]] = []
+_waiting: list[tuple[Any, dict[str, Any]]] = []
 _kernels: list[Any] = []
 
 
 def compiled(function: F) -> F:
     """A kernel that Python calls."""
-    _waiting.append((function, True))
+    _waiting.append((function, {"cache": True, "_nrt": True}))
     return function
 
 
 def inner(function: F) -> F:
-    """A kernel that only other kernels call, which makes it quicker to compile."""
-    _waiting.append((function, False))
+    """A kernel that only other kernels call. It makes no arrays, so it counts no references."""
+    _waiting.append((function, _INNER))
     return function
+
+
+def inlined(function: F) -> F:
+    """An inner kernel that is so short that passing its arguments would cost more."""
+    _waiting.append((function, _INNER | {"forceinline": True}))
+    return function
+
+
+def for_kernels(values: ArrayLike) -> Floats:
+    """An array of any other type or layout would compile a kernel all over again."""
+    return np.require(values, np.float64, ["C", "W"])
 
 
 def compile_kernels() -> bool:
@@ -53,12 +70,13 @@ def compile_kernels() -> bool:
     _kernels.extend(function for function, _ in _waiting)
     fingerprint = _fingerprint(_kernels)
     while _waiting:
-        function, is_entry = _waiting.pop()
+        function, own = _waiting.pop()
         function.__qualname__ += f"_{fingerprint}"  # Numba names the files after it
-        options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": not is_entry}
+        options = _OPTIONS | own
         try:
-            kernel = numba.njit(cache=is_entry, **options)(function)
+            kernel = numba.njit(**options)(function)
         except RuntimeError:
+            del options["cache"]
             kernel = numba.njit(**options)(function)
         function.__globals__[function.__name__] = kernel
     return True

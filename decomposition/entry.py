@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from decomposition.certificate import Certificate, Evidence, certify
 from decomposition.checks import check_problem
+from decomposition.conditioning import cost_unit, in_unit, without_bounds_from
+from decomposition.errors import LimitError, SolveError
 from decomposition.highs import own_pool
 from decomposition.keywords import suggests_keywords
-from decomposition.launcher import fail_together
-from decomposition.problem import Problem, Recourse
+from decomposition.launcher import fail_together, roll_call
+from decomposition.problem import Problem, only
 from decomposition.progress import Iteration, Progress
 from decomposition.ranks import Ranks, world
+from decomposition.tolerances import FAR, INFINITE
 from decomposition.types import Floats
 
 METHODS = ("benders", "ef", "ph", "lshaped")
+_HEDGING_GAP = 1e-3
+_SHARPER = 256.0  # larger costs, as those of rare scenarios can fall below HiGHS's tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +32,7 @@ class Result:
     cost: float  # its expected cost
     lower_bound: float  # no first stage costs less
     iterations: list[Iteration]
+    recoveries: Mapping[str, int] = field(default_factory=dict)  # what had to be solved again
 
 
 @suggests_keywords
@@ -42,71 +49,88 @@ def solve(
 
     Every rank of `comm` (by default, of the job) passes the whole problem and gets the same result,
     or the same `SolveError`. `callback` is given each iteration's bounds. An error that only some
-    ranks raise ends the job.
+    ranks raise ends the job. The cost and the bound are those of an independent certificate.
     """
     if method not in METHODS:
         raise ValueError(f"there is no method {method!r}; choose one of {', '.join(METHODS)}")
     check_problem(problem)
+    gap = _HEDGING_GAP if gap is None and method == "ph" else gap
     ranks = world() if comm is None else Ranks(comm)
-    progress = Progress(ranks, time_limit, callback)
-    algorithm = {"benders": _benders, "ef": _ef, "ph": _ph, "lshaped": _lshaped}[method]
     with fail_together(ranks), own_pool():
-        x, cost, bound = algorithm(problem, ranks, progress, {} if gap is None else {"gap": gap})
-    return Result(x, float(cost), float(bound), progress.iterations)
+        if method in ("benders", "lshaped"):
+            _compile_if_worthwhile(problem)
+        progress = Progress(ranks, time_limit, callback)
+        proof = _Job(without_bounds_from(problem, INFINITE), ranks, gap).solve(method, progress)
+        recoveries = progress.all_recoveries()
+    bound = min(proof.bound, proof.cost)
+    return Result(proof.x, proof.cost, bound, progress.iterations, recoveries)
 
 
-_Answer = tuple[Floats, float, float]
+def _compile_if_worthwhile(problem: Problem) -> None:
+    from decomposition.benders.warmup import prepare
 
-
-def _benders(problem: Problem, ranks: Ranks, progress: Progress, options: dict) -> _Answer:
-    from decomposition.benders import solve, warmup
-
-    def share(group: Recourse) -> Recourse:
-        mine = np.array(ranks.share(len(group.probability)), dtype=int)
-        labels = None if group.scenarios is None else group.scenarios[mine]
-        return replace(
-            group,
-            probability=group.probability[mine],
-            samples=group.samples[mine],
-            scenarios=labels,
-        )
-
-    for g, group in enumerate(problem.groups):
-        no_lower, no_upper = np.isinf(group.lower), np.isinf(group.upper)
-        loose = (no_lower & (no_upper | (group.cost > 0))) | (no_upper & (group.cost < 0))
-        if loose.any():
-            raise ValueError(
-                f"groups[{g}]: benders needs a finite bound on y[{loose.argmax()}], on the side "
-                "that its cost pulls it to. Give it one that cannot bind, or use another method."
-            )
     subproblems = sum(len(group.probability) for group in problem.groups)
-    warmup.prepare(subproblems, max((len(group.cost) for group in problem.groups), default=0))
-    mine = replace(problem, groups=[share(group) for group in problem.groups])
-    result = solve.solve(mine, ranks, progress, **options)
-    return result.x, result.cost, result.duals.bound
+    prepare(subproblems, max((len(group.cost) for group in problem.groups), default=0))
 
 
-def _ef(problem: Problem, ranks: Ranks, progress: Progress, options: dict) -> _Answer:
-    from decomposition.sppy.extensive import Extensive
-    from decomposition.sppy.from_arrays import models_of
+class _Job:
+    """One solve, on this rank. Its methods are collective."""
 
-    found = ranks.on_root(lambda: Extensive(models_of(problem)).solve(progress.seconds_left))
-    progress.record(found.cost, found.cost)
-    return found.values[: len(problem.first_stage.cost)], found.cost, found.cost
+    def __init__(self, problem: Problem, ranks: Ranks, gap: float | None) -> None:
+        self._whole, self._ranks = problem, ranks
+        self._options: dict[str, Any] = {} if gap is None else {"gap": gap}
+        shares = [np.array(ranks.share(len(g.probability)), dtype=int) for g in problem.groups]
+        mine = problem.groups if ranks.size == 1 else list(map(only, problem.groups, shares))
+        self._mine = replace(problem, groups=mine)
 
+    def solve(self, method: str, progress: Progress) -> Certificate:
+        """A verdict of infeasible or unbounded has no certificate, so it gets a second try too."""
+        with roll_call(self._ranks) as all_failed:
+            try:
+                return self._attempt(method, progress, safe=False)
+            except SolveError as error:
+                if isinstance(error, LimitError) or not all_failed():
+                    raise
+        progress.recoveries["restart"] += self._ranks.is_root
+        return self._attempt(method, progress, safe=True)
 
-def _ph(problem: Problem, ranks: Ranks, progress: Progress, options: dict) -> _Answer:
-    from decomposition.sppy.from_arrays import models_of
-    from decomposition.sppy.hedging import Settings, hedge
+    def _attempt(self, method: str, progress: Progress, safe: bool) -> Certificate:
+        with progress.running():
+            if method == "benders":
+                evidence = self._by_benders(progress, safe, self._options)
+            else:
+                evidence = self._by_pyomo(method, progress, safe)
+            if method == "lshaped":  # its cuts do not keep their duals
+                duals = self._by_benders(progress.unrecorded(), safe, {})
+                evidence = replace(duals, x=evidence.x, recourse=evidence.recourse)
+        proof = certify(self._mine, evidence, self._ranks)
+        if fault := proof.fault(self._options.get("gap", 0.0)):
+            raise SolveError(f"the solution failed its certificate: {fault}")
+        return proof
 
-    hedged = hedge(models_of(problem), Settings(**options), ranks, progress)
-    x = np.array([variable.value for variable in hedged.solved.models[0].x.values()])
-    return x, hedged.upper_bound, hedged.lower_bound
+    def _by_benders(self, progress: Progress, safe: bool, options: dict[str, Any]) -> Evidence:
+        from decomposition.benders import solve
 
+        found = solve.solve(self._mine, self._ranks, progress, safe=safe, **options)
+        duals = found.duals
+        return Evidence(found.x, duals.rows, duals.implicit, found.recourse, found.recourse_duals)
 
-def _lshaped(problem: Problem, ranks: Ranks, progress: Progress, options: dict) -> _Answer:
-    from decomposition.sppy.from_arrays import models_of
-    from decomposition.sppy.lshaped import solve_lshaped
+    def _by_pyomo(self, method: str, progress: Progress, safe: bool) -> Evidence:
+        """Far bounds seldom bind, and spoil the arithmetic. A second try has them as given."""
+        from decomposition.sppy.evidence import evidence_of
+        from decomposition.sppy.extensive import solve_extensive
+        from decomposition.sppy.from_arrays import models_of
+        from decomposition.sppy.hedging import Settings, hedge
+        from decomposition.sppy.lshaped import solve_lshaped
 
-    x = solve_lshaped(models_of(problem), ranks, progress, **options)
-    return x, progress.iterations[-1].upper_bound, progress.iterations[-1].lower_bound
+        ranks, unit = self._ranks, cost_unit(self._whole) / (_SHARPER if safe else 1.0)
+        problem = self._whole if safe else without_bounds_from(self._whole, 10 * FAR)
+        models = models_of(in_unit(problem, unit))
+        with progress.scaled(unit):
+            if method == "ef":
+                solved = solve_extensive(models, ranks, progress)
+            elif method == "ph":
+                solved = hedge(models, Settings(**self._options), ranks, progress).solved
+            else:
+                solved = solve_lshaped(models, ranks, progress, **self._options)
+        return evidence_of(problem, solved, unit, ranks)

@@ -9,5 +9,9 @@ class InfeasibleError(SolveError):
     """No first-stage decision is feasible in every scenario."""
 
 
+class UnboundedError(SolveError):
+    """The cost has no lower bound."""
+
+
 class LimitError(SolveError):
     """The time or iteration limit came before the gap closed."""

@@ -190,6 +190,20 @@ def fail_together(
     comm.Free()
 
 
+@contextmanager
+def roll_call(ranks: Ranks) -> Iterator[Callable[[], bool]]:
+    """Gives a function that a failed rank calls, to learn if all have failed. Collective.
+
+    Only then may they try again. Otherwise the others are still waiting in the first attempt.
+    """
+    if ranks.size == 1:
+        yield lambda: True
+        return
+    comm = ranks.comm.Dup()
+    yield lambda: _happens(comm.Ibarrier().Test, PATIENCE)
+    comm.Free()
+
+
 def _traceback(error: BaseException) -> tuple[str, int]:
     return "".join(traceback.format_exception(error)), getattr(error, "exit_code", 1)
 

@@ -3,19 +3,20 @@
     min  c·x + Σ_groups Σ_scenarios p · (f·x + q·y)
     with row_lower ≤ A x ≤ row_upper and bounds on x,
     and in each scenario, whose random vector is ξ,
-         row_lower ≤ F (W y + T x + H ξ + offset) ≤ row_upper and bounds on y.
+         row_lower ≤ F (W y + T x + H ξ + offset) + D y ≤ row_upper and bounds on y.
 
-Scenarios that share their matrices form a group. A scenario whose second stage falls into
-independent pieces may appear in several groups, once for each piece.
+Scenarios that share their matrices, but for a few changes, form a group. A scenario whose second
+stage falls into independent pieces may appear in several groups, once for each piece.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from decomposition.keywords import suggests_keywords
 from decomposition.types import Bools, Floats, Ints
@@ -24,7 +25,10 @@ Matrix = Any  # a NumPy array or a SciPy sparse array
 
 
 class RowMap(Protocol):
-    """F (M, P), which may be too large to store. Only the rows that bind are ever asked for."""
+    """F (M, P), which may be too large to store. Only the rows that bind are ever asked for.
+
+    One that is large should also have `steps`, as `decomposition.steps` describes them.
+    """
 
     def take(self, rows: Ints) -> Floats:
         """(len(rows), P)"""
@@ -62,13 +66,37 @@ class FirstStage:
     implicit: Sequence[ImplicitRows] = ()
 
 
+LOWER, UPPER, ROW_LOWER, ROW_UPPER, TECHNOLOGY, FIRST_STAGE_COST = range(6)
+
+
+class Changes(NamedTuple):
+    """The entries in which single scenarios differ from their group.
+
+    A change to a bound replaces it, and nothing then moves it. A change to T or f adds to it.
+    """
+
+    start: Ints  # (S + 1,) each scenario's first change
+    field: Ints  # one of the six above
+    row: Ints
+    column: Ints
+    value: Floats
+
+    @staticmethod
+    def none(scenarios: int) -> Changes:
+        nothing = np.zeros(0, np.int64)
+        return Changes(np.zeros(scenarios + 1, np.int64), nothing, nothing, nothing, np.zeros(0))
+
+    def take(self, scenarios: Ints) -> Changes:
+        counts = np.diff(self.start)[scenarios]
+        start = np.concatenate([[0], counts.cumsum()])
+        kept = np.arange(start[-1]) + np.repeat(self.start[scenarios] - start[:-1], counts)
+        return Changes(start, self.field[kept], self.row[kept], self.column[kept], self.value[kept])
+
+
 @suggests_keywords
 @dataclass(frozen=True, eq=False)
 class Recourse:
-    """One group: the matrices, and this rank's S scenarios. Every rank lists the same groups.
-
-    Each y needs a finite bound on the side that its cost pulls it to, and at least one.
-    """
+    """One group: the matrices, and this rank's S scenarios. Every rank lists the same groups."""
 
     cost: Floats  # (Y,) q
     lower: Floats  # (Y,)
@@ -90,6 +118,8 @@ class Recourse:
     lower_link: Ints | None = None  # y ≥ lower − x[columns[link]]
     upper_link: Ints | None = None  # y ≤ upper + x[columns[link]]
     upper_random: Ints | None = None  # y ≤ max(0, upper + ξ[link]); needs lower ≤ 0, no upper_link
+    direct: Matrix | None = None  # (M, Y) D
+    changes: Changes | None = None
 
 
 @suggests_keywords
@@ -112,3 +142,61 @@ def links(values: Ints | None, count: int) -> Ints:
 def columns_of(group: Recourse, size: int) -> Ints:
     """The part of x (size,) that a group sees, with its default filled in."""
     return np.arange(size) if group.columns is None else group.columns
+
+
+def only(group: Recourse, scenarios: Ints) -> Recourse:
+    """The group with just these of its scenarios, which keep their numbers."""
+    return replace(
+        group,
+        probability=group.probability[scenarios],
+        samples=group.samples[scenarios],
+        scenarios=scenarios if group.scenarios is None else group.scenarios[scenarios],
+        changes=group.changes and group.changes.take(scenarios),
+    )
+
+
+def single(group: Recourse, scenario: int) -> Recourse:
+    """One scenario as a group of its own, with its changes made."""
+    group = only(group, np.array([scenario]))
+    if group.changes is None:
+        return group
+    (_, field, row, column, value), count = group.changes, len(group.cost)
+
+    def changed(values: Any, kind: int, place: Ints, new: Any = None) -> Any:
+        values = np.array(values)
+        values[place[field == kind]] = value[field == kind] if new is None else new
+        return values
+
+    added, charged = field == TECHNOLOGY, field == FIRST_STAGE_COST
+    shape = group.technology.shape
+    more = sparse.csr_array((value[added], (row[added], column[added])), shape=shape)
+    charge = np.bincount(column[charged], value[charged], shape[1]).astype(float)
+    return replace(
+        group,
+        lower=changed(group.lower * 1.0, LOWER, column),
+        upper=changed(group.upper * 1.0, UPPER, column),
+        row_lower=changed(group.row_lower * 1.0, ROW_LOWER, row),
+        row_upper=changed(group.row_upper * 1.0, ROW_UPPER, row),
+        lower_link=changed(links(group.lower_link, count), LOWER, column, -1),
+        upper_link=changed(links(group.upper_link, count), UPPER, column, -1),
+        upper_random=changed(links(group.upper_random, count), UPPER, column, -1),
+        technology=sparse.csr_array(group.technology) + more,
+        first_stage_cost=charge + (0 if group.first_stage_cost is None else group.first_stage_cost),
+        changes=None,
+    )
+
+
+def stress_of(group: Recourse) -> Floats:
+    """(S,) one number for each scenario, such that scenarios alike in it act alike."""
+    return group.samples @ (
+        np.ones(group.samples.shape[1]) if group.stress is None else group.stress
+    )
+
+
+def first_stage_costs(group: Recourse, x: Floats) -> Floats:
+    """(S,) each scenario's f·x, for x (C,)."""
+    count = len(group.probability)
+    start, field, _, column, value = group.changes or Changes.none(count)
+    own, scenario = field == FIRST_STAGE_COST, np.repeat(np.arange(count), np.diff(start))
+    shared = 0.0 if group.first_stage_cost is None else group.first_stage_cost @ x
+    return np.bincount(scenario[own], value[own] * x[column[own]], count).astype(float) + shared

@@ -4,12 +4,30 @@ from __future__ import annotations
 
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 from decomposition.errors import LimitError
 from decomposition.ranks import Ranks
+
+RECOVERIES = ("scenario", "master", "restart")  # to HiGHS; rebuilt; from cold with safe settings
+_running: ContextVar[Progress | None] = ContextVar("running", default=None)
+
+
+def seconds_left() -> float:
+    """Of the solve that is running, for work deep inside it. Raises if there are none.
+
+    It raises on this rank alone, so the caller must tell the others, as `Ranks.together` does.
+    """
+    progress = _running.get()
+    if progress is None:
+        return math.inf
+    if not (left := progress.seconds_left):
+        raise progress.out_of_time()
+    return left
 
 
 def relative_gap(lower: float, upper: float) -> float:
@@ -44,11 +62,32 @@ class Progress:
         callback: Callable[[Iteration], None] | None = None,
     ) -> None:
         self.iterations: list[Iteration] = []
+        self.recoveries = Counter[str]()  # on this rank, by kind
         self._ranks = ranks
         self._time_limit = math.inf if time_limit is None else time_limit
         self._callback = callback
         self._started = time.perf_counter()
         self._scale = 1.0
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Let the time limit reach inside the iterations."""
+        token = _running.set(self)
+        try:
+            yield
+        finally:
+            _running.reset(token)
+
+    def unrecorded(self) -> Progress:
+        """For a helper's solve: the same limit and recoveries, but iterations of its own."""
+        other = Progress(self._ranks, self._time_limit)
+        other._started, other.recoveries = self._started, self.recoveries
+        return other
+
+    def all_recoveries(self) -> dict[str, int]:
+        """Collective."""
+        total = self._ranks.sum([self.recoveries[kind] for kind in RECOVERIES])
+        return dict(zip(RECOVERIES, total.astype(int).tolist(), strict=True))
 
     @contextmanager
     def scaled(self, factor: float) -> Iterator[None]:
@@ -79,6 +118,9 @@ class Progress:
     def check_time(self) -> None:
         """Raise on every rank once any rank's clock has passed the limit. Collective."""
         if math.isfinite(self._time_limit) and self._ranks.any(self.seconds_left == 0.0):
-            gap = self.iterations[-1].gap if self.iterations else math.inf
-            reached = f"the gap was {gap:.2e}" if math.isfinite(gap) else "there was no gap yet"
-            raise LimitError(f"the time limit of {self._time_limit:g} s passed and {reached}")
+            raise self.out_of_time()
+
+    def out_of_time(self) -> LimitError:
+        gap = self.iterations[-1].gap if self.iterations else math.inf
+        reached = f"the gap was {gap:.2e}" if math.isfinite(gap) else "there was no gap yet"
+        return LimitError(f"the time limit of {self._time_limit:g} s passed and {reached}")

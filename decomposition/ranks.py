@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from decomposition.errors import SolveError
 from decomposition.launcher import launch, load_mpi
 from decomposition.types import Floats
 
@@ -83,6 +84,20 @@ class Ranks:
         if failure is not None:
             raise outcome[1] if self.is_root else failure
         return result
+
+    def together(self, work: Callable[[], T]) -> T:
+        """Run `work` on each rank. If a solve fails on any, all raise that error."""
+        try:
+            result, failure = work(), None
+        except SolveError as error:
+            failure = error
+        self.raise_together(failure)
+        return result
+
+    def raise_together(self, failure: SolveError | None) -> None:
+        """Raise the lowest failed rank's error on every rank."""
+        if self.any(failure is not None):
+            raise next(error for error in self.allgather(failure) if error is not None)
 
     def _reduce(self, values: ArrayLike, operation: str) -> Floats:
         result = np.array(values, dtype=np.float64, order="C")

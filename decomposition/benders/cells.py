@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from decomposition.problem import Recourse
+from decomposition.benders.rows import FEW_ROWS
+from decomposition.problem import Recourse, stress_of
 from decomposition.ranks import Ranks
-from decomposition.types import Floats, Ints
+from decomposition.types import Bools, Floats, Ints
 
 _SPREAD = 3.0  # cells span this many standard deviations each way
 _ONE_EACH = 256  # up to this many subproblems, each has its own cell
 _SHARED = 160  # beyond that, they share about this many
 _MANY, _SHARED_BY_MANY = 100_000, 96  # so many run on several ranks, which all wait for the master
+_VARIED = 60  # for a large LP whose scenarios have changes, as each bends somewhere else
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +29,7 @@ class Cells:
     member: list[Ints]  # by group, (S,): each local scenario's cell within its group
     scenarios: int  # over all groups and ranks
 
-    @property
+    @cached_property
     def group(self) -> Ints:
         return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
 
@@ -35,18 +38,20 @@ def make_cells(groups: Sequence[Recourse], ranks: Ranks) -> Cells:
     """A small group has a cell for each scenario. A large one is cut into equal bands of stress.
 
     Equal widths leave few scenarios in the outer cells, which is where the cost bends most.
+    Scenarios with changes are dealt out in turn, since stress says little of them.
     """
-    stress = [g.samples.sum(axis=1) if g.stress is None else g.samples @ g.stress for g in groups]
+    stress = [stress_of(group) for group in groups]
     local = np.array([(len(v), v.sum(), v @ v) for v in stress]).reshape(-1, 3)
     count, total, squares = ranks.sum(local).T
     before = ranks.sum_before(local[:, 0]).astype(np.int64)
     mean = total / np.maximum(count, 1)
     deviation = np.sqrt(np.maximum(squares / np.maximum(count, 1) - mean**2, 1e-24))
-    allowed = _allowance(count)
+    varied = [g.changes is not None and len(g.row_lower) > FEW_ROWS for g in groups]
+    allowed = _allowance(count, np.array(varied, dtype=bool))
     member = []
     for g, values in enumerate(stress):
-        if allowed[g] == count[g]:
-            member.append(before[g] + np.arange(len(values)))
+        if allowed[g] == count[g] or groups[g].changes is not None:
+            member.append((before[g] + np.arange(len(values))) % max(allowed[g], 1))
         else:
             position = 0.5 + (values - mean[g]) / (2 * _SPREAD * deviation[g])
             member.append((position * allowed[g]).clip(0, allowed[g] - 1).astype(np.int64))
@@ -62,10 +67,11 @@ def make_cells(groups: Sequence[Recourse], ranks: Ranks) -> Cells:
     )
 
 
-def _allowance(count: Floats) -> Ints:
+def _allowance(count: Floats, varied: Bools) -> Ints:
     """More cells mean fewer iterations but a slower master. Share them by √size."""
     if count.sum() <= _ONE_EACH:
         return count.astype(np.int64)
     share = np.sqrt(count) / np.sqrt(count).sum()
     budget = _SHARED if count.sum() < _MANY else _SHARED_BY_MANY
-    return np.minimum(np.ceil(budget * share), count).astype(np.int64)
+    least = np.minimum(_VARIED, count // 3) * varied
+    return np.clip(np.ceil(budget * share), least, count).astype(np.int64)

@@ -1,4 +1,4 @@
-"""Kernels that turn one group's data into its LP, and its dual vertices into cuts."""
+"""The kernel that turns cuts into rows of the master."""
 
 from __future__ import annotations
 
@@ -7,56 +7,51 @@ import numpy as np
 from decomposition.compiled import compiled
 from decomposition.types import Floats, Ints
 
-
-@compiled
-def move_bounds(
-    x: Floats, columns: Ints, link: Ints, technology: Floats, fixed: Floats, bounds: Floats
-) -> None:
-    """Write into `bounds` (2, Y + M) the `fixed` ones as moved by the first stage."""
-    count = link.shape[1]
-    for j in range(count):
-        bounds[0, j] = fixed[0, j] - (max(x[columns[link[0, j]]], 0.0) if link[0, j] >= 0 else 0.0)
-        bounds[1, j] = fixed[1, j] + (max(x[columns[link[1, j]]], 0.0) if link[1, j] >= 0 else 0.0)
-    for k in range(len(technology)):
-        level = 0.0
-        for c in range(len(columns)):
-            level += technology[k, c] * x[columns[c]]
-        bounds[0, count + k] = fixed[0, count + k] - level
-        bounds[1, count + k] = fixed[1, count + k] - level
+_LARGEST = 1e3  # coefficient; a steeper cut is scaled down to this
 
 
 @compiled
-def sum_cuts(
-    vertex: Ints,
-    value: Floats,
-    weight: Floats,
-    cell: Ints,
-    reduced: Floats,
-    link: Ints,
-    technology: Floats,
-    cuts: Floats,
-) -> None:
-    """Add each scenario's weighted slope in x, then its value, to its cell's row of `cuts`."""
-    count, last = link.shape[1], cuts.shape[1] - 1
-    shares = np.zeros((len(cuts), len(reduced)))
-    for s in range(len(vertex)):
-        shares[cell[s], vertex[s]] += weight[s]
-        cuts[cell[s], last] += weight[s] * value[s]
-    duals = np.empty(len(technology))
-    for c in range(len(cuts)):
-        for k in range(len(duals)):
-            duals[k] = 0.0
-        for v in range(len(reduced)):
-            share = shares[c, v]
-            if share == 0.0:
-                continue
-            for j in range(count):
-                side = 0 if reduced[v, j] > 0.0 else 1
-                if link[side, j] >= 0:
-                    cuts[c, link[side, j]] -= share * abs(reduced[v, j])
-            for k in range(len(duals)):
-                duals[k] += share * reduced[v, count + k]
-        for k in range(len(duals)):
-            if duals[k] != 0.0:
-                for j in range(technology.shape[1]):
-                    cuts[c, j] -= duals[k] * technology[k, j]
+def as_rows(
+    cuts: Floats, scale: Floats, columns: Ints, on_theta: float, at: Floats, x: Floats, least: float
+) -> tuple[Ints, Floats, Floats, Ints, Ints, Floats]:
+    """Write scale·(value + slope·(x − at)) ≤ on_theta·θ for each cell whose cut x violates.
+
+    `columns` (cells, C + 1) places the slopes and θ in x, and `least` is the violation that counts.
+    Gives those cells, the factor on each cut, the rows' upper bounds, and the compressed rows.
+    """
+    cells, width = len(cuts), cuts.shape[1] - 1
+    kept, factor, upper = np.empty(cells, np.int64), np.empty(cells), np.empty(cells)
+    start, column = np.zeros(cells + 1, np.int64), np.empty(cuts.size, np.int64)
+    value, count = np.empty(cuts.size), 0
+    for c in range(cells):
+        if scale[c] == 0.0:
+            continue
+        largest = _LARGEST
+        for j in range(width):
+            largest = max(largest, abs(cuts[c, j]) * scale[c])
+        shrink = _LARGEST / largest
+        own, used, noise = scale[c] * shrink, start[count], 1e-11 * max(shrink, 1e-3)
+        bound, level = -own * cuts[c, width], 0.0
+        for j in range(width):
+            slope = own * cuts[c, j]
+            if abs(slope) >= noise:
+                column[used], value[used] = columns[c, j], slope
+                bound += slope * at[columns[c, j]]
+                level += slope * x[columns[c, j]]
+                used += 1
+        if on_theta:
+            column[used], value[used] = columns[c, width], -shrink
+            level -= shrink * x[columns[c, width]]
+            used += 1
+        if level - bound > least + 1e-15 * abs(bound):
+            kept[count], factor[count], upper[count], start[count + 1] = c, own, bound, used
+            count += 1
+    used = start[count]
+    return (
+        kept[:count],
+        factor[:count],
+        upper[:count],
+        start[: count + 1],
+        column[:used],
+        value[:used],
+    )

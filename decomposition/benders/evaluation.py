@@ -2,58 +2,74 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from decomposition.benders.batch import Cuts
 from decomposition.benders.cells import make_cells
-from decomposition.benders.start import Start
-from decomposition.benders.subproblems import Subproblems
+from decomposition.benders.subproblems import Shared, Subproblems
 from decomposition.errors import SolveError
 from decomposition.problem import Problem
 from decomposition.ranks import Ranks
 from decomposition.types import Floats
 
-_FIRST_STEP = 30.0  # times the largest cost: how far one pivot may move a scenario's duals at first
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    at: Floats
+    cuts: Cuts  # only the root's hold the sums, and only until the next pass
+    feasible: bool  # as far as is known
+    steep: bool  # some values are too low, as the duals are at their limit
+    exact: bool  # no class's mean hides its scenarios
 
 
 class Evaluator:
-    def __init__(self, problem: Problem, ranks: Ranks, start: Start) -> None:
+    def __init__(self, problem: Problem, ranks: Ranks, shared: Shared) -> None:
         self._ranks, self.cells = ranks, make_cells(problem.groups, ranks)
         size = len(problem.first_stage.cost)
+        self._cuts = Cuts.zero(len(self.cells.probability), problem.widest_group)
         self.parts = [
-            Subproblems(group, self.cells.member[g], size, start.group_rows.get(g))
-            for g, group in enumerate(problem.groups)
+            Subproblems(group, member, size, shared)
+            for group, member in zip(problem.groups, self.cells.member, strict=True)
         ]
-        self._width, self.steep = problem.widest_group, False
-        for part in self.parts:
-            part.longest_step = _FIRST_STEP * float(np.abs(part.group.cost).max(initial=1.0))
 
     def allow_steeper(self) -> None:
         for part in self.parts:
-            part.longest_step *= _FIRST_STEP
+            part.allow_steeper()
 
-    def evaluate(self, x: Floats, thorough: bool) -> tuple[Floats, bool]:
-        """Collective. The cuts, which only the root gets, and whether every row was checked.
-
-        There is a cut for each cell, then a feasibility cut for each group. Each is a slope on the
-        group's columns, then its value at x. While `steep` is set, some values are too low.
-        """
-        ranks, start, count = self._ranks, self.cells.start, len(self.cells.probability)
-        cuts, checked = np.zeros((count + len(self.parts), self._width + 1)), True
-        for g, part in enumerate(self.parts):
-            checked &= part.evaluate(x, thorough, cuts[start[g] : start[g + 1]])
+    def binding_rows(self) -> float:
+        """How many had a dual in the last pass, on average. Collective."""
         last = [part.passes[-1] for part in self.parts]
-        mine = np.array([*(p.violation for p in last), any(p.steep for p in last), not checked])
-        worst = ranks.max(mine)
-        self.steep = bool(worst[-2])
-        if np.isinf(worst).any():
-            raise SolveError("the dual simplex cycled on a scenario")
-        if worst[:-2].any():
-            holder = ranks.max(np.where(mine == worst, ranks.rank, -1))
-            for g, part in enumerate(self.parts):
-                if worst[g] and holder[g] == ranks.rank:
-                    part.feasibility_cut(cuts[count + g : count + g + 1])
-                else:  # the cut is another rank's
-                    part.passes[-1] = replace(part.passes[-1], worst=-1)
-        return ranks.sum_on_root(cuts), not worst[-1]
+        mine = [(np.diff(found.duals.start)[found.line].sum(), len(found.line)) for found in last]
+        rows, items = self._ranks.sum(np.reshape(mine, (-1, 2)).sum(axis=0))
+        return rows / max(items, 1.0)
+
+    def evaluate(self, x: Floats, exactly: bool) -> Evaluation:
+        """Collective."""
+        ranks, start = self._ranks, self.cells.start
+        cuts, failure = self._cuts, None
+        cuts.cost[...] = cuts.violation[cuts.violation[:, -1] != 0.0] = 0.0
+        steep = inexact = False
+        try:
+            for part, first, stop in zip(self.parts, start, start[1:], strict=False):
+                own = Cuts(cuts.cost[first:stop], cuts.violation[first:stop])
+                found = part.evaluate(x, exactly, own)
+                steep, inexact = steep or found.steep, inexact or not found.exact
+        except SolveError as error:
+            failure = error
+        mine = cuts.violation[:, -1]
+        flags = ranks.max(np.append(mine, [steep, inexact, failure is not None]))
+        worst, (steep, inexact, failed) = flags[:-3], flags[-3:]
+        if failed:
+            ranks.raise_together(failure)
+        violated = np.flatnonzero(worst)
+        if len(violated) and ranks.size > 1:
+            holder = ranks.max(np.where(mine == worst, ranks.rank, -1))[violated]
+            held = cuts.violation[violated] * (holder == ranks.rank)[:, None]
+            cuts.violation[violated] = ranks.sum_on_root(held)
+            for cell in violated[holder != ranks.rank]:
+                group = self.cells.group[cell]
+                self.parts[group].passes[-1].proofs.pop(cell - start[group], None)
+        ranks.sum_on_root(cuts.cost)
+        return Evaluation(x, cuts, not len(violated), bool(steep), not inexact)

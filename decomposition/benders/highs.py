@@ -7,14 +7,14 @@ from typing import Any
 
 import highspy
 
-from decomposition.errors import SolveError
+from decomposition.errors import LimitError
 from decomposition.highs import Highs
+from decomposition.progress import seconds_left
 
 PRIMAL, DUAL = 1e-8, 1e-9
 Status = highspy.HighsModelStatus
 
-_OPTIONS = {
-    "output_flag": False,
+_QUICK = {
     "presolve": "off",
     "solver": "simplex",
     "simplex_scale_strategy": 0,
@@ -29,44 +29,50 @@ _CAREFUL = {
     "simplex_dual_edge_weight_strategy": -1,
     "dual_simplex_cost_perturbation_multiplier": 1.0,
 }
-_SETTLED = (Status.kOptimal, Status.kInfeasible, Status.kUnbounded)
 
 
 def new_highs() -> highspy.Highs:
     highs = Highs()
-    _set(highs, _OPTIONS)
+    _set(highs, _QUICK)
     return highs
 
 
 def run(highs: highspy.Highs) -> Status:
     """A quick solve, which may end with any status."""
     # Without cost perturbation the simplex method can cycle.
-    highs.setOptionValue("simplex_iteration_limit", 1000 + 20 * highs.getNumRow())
-    highs.run()
-    return highs.getModelStatus()
+    return _run(highs, 1000 + 5 * highs.getNumRow())
 
 
-def run_carefully(highs: highspy.Highs) -> Status:
-    """Go on from a failed quick solve with safer settings, and then from scratch."""
-    highs.setOptionValue("simplex_iteration_limit", 100_000 + 200 * highs.getNumRow())
-    for attempt, options in enumerate(({}, {"presolve": "on"}, {"solver": "ipm"})):
+def run_carefully(highs: highspy.Highs, afresh: bool) -> Status:
+    """With safer settings. If `afresh`, go on to presolve and then to the interior point method."""
+    attempts = ({}, {"presolve": "on"}, {"solver": "ipm"}) if afresh else ({},)
+    for attempt, options in enumerate(attempts):
         if attempt:
             highs.clearSolver()
         _set(highs, _CAREFUL | options)
-        highs.run()
-        status = highs.getModelStatus()
-        _set(highs, _OPTIONS)
-        if status in _SETTLED:
-            return status
+        status = _run(highs, 100_000 + 200 * highs.getNumRow())
+        _set(highs, _QUICK)
+        if status in (Status.kOptimal, Status.kInfeasible):
+            break
         if attempt == 0 and _least_violation(highs) > 100 * PRIMAL:
             return Status.kInfeasible
-    raise SolveError(f"HiGHS ended the master problem with: {highs.modelStatusToString(status)}")
+    return status
+
+
+def _run(highs: highspy.Highs, pivots: int) -> Status:
+    highs.setOptionValue("simplex_iteration_limit", pivots)
+    highs.setOptionValue("time_limit", highs.getRunTime() + seconds_left())
+    highs.run()
+    if highs.getModelStatus() == Status.kTimeLimit:
+        seconds_left()
+        raise LimitError("the time limit passed before HiGHS solved the master problem")
+    return highs.getModelStatus()
 
 
 def _least_violation(highs: highspy.Highs) -> float:
     """The dual simplex can blow up while proving infeasibility. This LP is always feasible."""
     elastic = Highs()
-    _set(elastic, {"output_flag": False, "primal_feasibility_tolerance": PRIMAL})
+    _set(elastic, {"primal_feasibility_tolerance": PRIMAL, "time_limit": seconds_left()})
     elastic.passModel(highs.getLp())
     if elastic.feasibilityRelaxation(-1, -1, 1) != highspy.HighsStatus.kOk:
         return 0.0

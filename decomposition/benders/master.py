@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from decomposition.benders import cuts as kernels
+from decomposition.benders.batch import Cuts
 from decomposition.benders.cells import Cells
 from decomposition.benders.highs import PRIMAL
 from decomposition.benders.pool import compress
 from decomposition.benders.rows import coefficients, first_rows, worst_rows
 from decomposition.benders.sifting import SiftedProgram
 from decomposition.benders.start import Start
+from decomposition.conditioning import cost_unit
 from decomposition.problem import Problem, columns_of, links
+from decomposition.progress import Progress
 from decomposition.types import Bools, Floats, Ints
 
 
@@ -22,80 +27,94 @@ class Weights:
     """The master's duals on the cuts that bind."""
 
     number: Ints  # the pass that made the cut
-    source: Ints  # its cell, or the number of cells plus the group for a feasibility cut
-    weight: Floats  # on the probability-weighted cut
+    cell: Ints
+    is_ray: Bools  # whether it is a feasibility cut
+    weight: Floats  # on the cut as it was given
+
+
+class _Added(NamedTuple):
+    """The cuts of one kind from one pass."""
+
+    rows: Ints
+    number: int
+    cells: Ints
+    is_ray: bool
+    factor: Floats  # from a row's dual to its cut's weight
 
 
 class Master:
     """Only the root rank has one.
 
     A cell of probability P has the variable θ = cost / √P. That scaling keeps both its objective
-    coefficient and its cuts well above the solver's tolerances, even at P = 1e-9.
+    coefficient and its cuts well above the solver's tolerances, even at P = 1e-9. For the same
+    reason costs are counted in a unit that suits their size.
     """
 
-    def __init__(self, problem: Problem, cells: Cells, start: Start) -> None:
-        columns, linked = _group_columns(problem)
-        working = ~linked if start.columns is None else start.columns
+    def __init__(
+        self, problem: Problem, cells: Cells, start: Start, progress: Progress, safe: bool
+    ) -> None:
         stage = self._stage = problem.first_stage
-        self._size, count, groups = len(stage.cost), len(cells.probability), len(problem.groups)
-        self._live = cells.probability > 0.0
-        self._root = np.sqrt(cells.probability)
-        self._scale = np.concatenate([1.0 / np.where(self._live, self._root, 1.0), np.ones(groups)])
-        # Each kind of cut: its columns in x, then its θ. Feasibility cuts come last and have none.
-        theta = self._size + np.concatenate([np.arange(count), np.zeros(groups, dtype=np.int64)])
-        self._columns = np.column_stack([columns[np.r_[cells.group, :groups]], theta])
-        self._cost = np.concatenate([stage.cost, self._root])
+        self._size, count = len(stage.cost), len(cells.probability)
+        self._unit, self._root = cost_unit(problem), np.sqrt(cells.probability)
+        self._scale = np.divide(
+            1 / self._unit, self._root, where=self._root > 0, out=0 * self._root
+        )
+        columns, linked = _group_columns(problem)
+        # Each cell's columns in x, then its θ.
+        self._columns = np.ascontiguousarray(
+            np.c_[columns[cells.group], self._size + np.arange(count)]
+        )
+        cost = np.array(stage.cost, dtype=float)
         for group, first, stop in zip(problem.groups, cells.start, cells.start[1:], strict=False):
             if group.first_stage_cost is not None:
                 where = columns_of(group, self._size)
-                self._cost[where] += cells.probability[first:stop].sum() * group.first_stage_cost
+                cost[where] += cells.probability[first:stop].sum() * group.first_stage_cost
+        self._cost = np.concatenate([cost / self._unit, self._root])
         self._tie_cost, self._slack = np.zeros_like(self._cost), np.zeros(len(stage.row_lower))
-        free = np.full(count, np.inf)
+        is_penalty = np.isinf(stage.upper) & (cost > 0.0)
+        working = ~(linked | is_penalty) if start.columns is None else start.columns
         self.program = SiftedProgram(
-            self._cost, np.concatenate([stage.lower, -free]), np.concatenate([stage.upper, free]),
-            np.concatenate([working | ~np.isfinite(stage.lower), np.zeros(count, dtype=bool)]),
-        )  # fmt: skip
-        matrix = sparse.csr_array(stage.matrix)
-        rare = (
-            np.zeros(matrix.shape[0], dtype=bool)
-            if stage.rarely_binding is None
-            else stage.rarely_binding
+            self._cost, stage.lower, stage.upper, working | safe, progress, safe
         )
+        matrix = sparse.csr_array(stage.matrix)
+        rare = np.zeros(matrix.shape[0], dtype=bool)
         self.program.add_rows(
-            (matrix.indptr, matrix.indices, matrix.data), stage.row_lower, stage.row_upper,
-            now=stage.row_lower == stage.row_upper, eager=~rare,
-        )  # fmt: skip
+            (matrix.indptr, matrix.indices, matrix.data),
+            stage.row_lower,
+            stage.row_upper,
+            now=stage.row_lower == stage.row_upper,
+            eager=~(rare if stage.rarely_binding is None else stage.rarely_binding),
+        )
         if start.rows is not None:
             self.program.enter(rows=start.rows)
         self._implicit = [np.zeros((2, 0), dtype=np.int64) for _ in stage.implicit]  # row, number
         for k, family in enumerate(stage.implicit):
             hint = start.implicit_rows.get(k)
             self._add_implicit(k, first_rows(family.row_lower, family.row_upper, hint))
-        self._cuts = [np.zeros((3, 0), dtype=np.int64)]  # row number, pass, source
+        self._cuts: list[_Added] = []
         self._passes, self._has_cuts = 0, not count
-        self.feasible = self.optimal = False
+        self.in_stage = self.feasible = self.optimal = False
 
     @property
     def x(self) -> Floats:
         return self.program.x[: self._size]
 
-    @property
-    def first_stage_cost(self) -> float:
-        return float(self._cost[: self._size] @ self.x)
+    def first_stage_cost(self, x: Floats) -> float:
+        return self._unit * float(self._cost[: self._size] @ x)
 
     @property
     def objective(self) -> float:
-        return float(self._cost @ self.program.x)
+        return self._unit * float(self._cost @ self.program.x)
 
     @property
     def slack_value(self) -> float:
         """What loosening the rows has saved."""
-        return float(np.abs(self.program.duals[: len(self._slack)]) @ self._slack)
+        return self._unit * float(np.abs(self.program.duals[: len(self._slack)]) @ self._slack)
 
     def break_ties(self, cost: bool, slack: bool) -> None:
         stage = self._stage
         if stage.tie_cost is not None and cost != self._tie_cost.any():
-            self._tie_cost[: self._size] = cost * stage.tie_cost
+            self._tie_cost[: self._size] = cost * stage.tie_cost / self._unit
             self.program.set_cost(self._cost + self._tie_cost)
         if stage.tie_slack is not None and slack != self._slack.any():
             self._slack, rows = slack * stage.tie_slack, np.flatnonzero(stage.tie_slack)
@@ -109,47 +128,53 @@ class Master:
         excess = np.maximum(level - self._stage.row_upper, self._stage.row_lower - level)
         return bool((excess[self._slack > 0.0] > PRIMAL).any())
 
-    def solve(self, fully: bool) -> None:
-        """Unless `fully`, rows and columns that turn out to be missing wait for the next call."""
+    def solve(self, until: Literal["once", "in_stage", "optimal"]) -> None:
+        """Solve once, or until x meets the first stage's rows, or until nothing is missing."""
+        program = self.program
         while True:
-            self.program.solve()
-            self.feasible = not self._add_violated() and self.program.feasible
-            self.optimal = self.program.optimal and self._has_cuts
-            if not fully or (self.feasible and self.program.optimal):
+            program.solve()
+            self.in_stage = not self._add_violated() and not program.breaks_lasting_row
+            self.feasible = self.in_stage and program.feasible
+            self.optimal = program.optimal and self._has_cuts
+            enough = {"in_stage": self.in_stage, "optimal": self.feasible and program.optimal}
+            if enough.get(until, True):
                 return
 
-    def add_cuts(self, cuts: Floats, at: Floats, everything: bool) -> int:
-        """Call after each pass. Adds the cuts that the last solution violates, or all of them."""
-        count, value = len(self._root), cuts[:, -1] * self._scale
-        excess = value - np.concatenate([self.program.x[self._size :], np.zeros(len(cuts) - count)])
-        wanted = excess > 2 * PRIMAL
-        wanted[:count] = self._live & (wanted[:count] | everything | (not self._has_cuts))
-        source = np.flatnonzero(wanted)
+    def add_cuts(self, cuts: Cuts, at: Floats) -> int:
+        """Call after each pass. Adds those that the last solution violates, and gives how many."""
         if not self._has_cuts:
-            self.program.enter(columns=self._size + np.flatnonzero(self._live))
-            self._has_cuts = True
-        if len(source):
-            # value + slope·(x − at) ≤ θ
-            rows, columns = cuts[source] * self._scale[source, None], self._columns[source]
-            rows[np.abs(rows) < 1e-11] = 0.0
-            upper = np.einsum("ij,ij->i", rows[:, :-1], at[columns[:, :-1]]) - value[source]
-            rows[:, -1] = -1.0 * (source < count)
-            added = self.program.add_rows(
-                compress(rows, columns), np.full(len(source), -np.inf), upper
+            self.program.enter(columns=self._size + np.flatnonzero(self._root))
+        added = self._add(cuts.cost, self._scale, at, is_ray=False)
+        if cuts.violation[:, -1].any():
+            added += self._add(cuts.violation, np.sign(cuts.violation[:, -1]), at, is_ray=True)
+        self._passes, self._has_cuts = self._passes + 1, True
+        return added
+
+    def _add(self, cuts: Floats, scale: Floats, at: Floats, is_ray: bool) -> int:
+        least = 2 * PRIMAL if self._has_cuts else -np.inf
+        cells, factor, upper, start, column, value = kernels.as_rows(
+            cuts, scale, self._columns, float(not is_ray), at, self.program.x, least
+        )
+        if count := len(cells):
+            rows = self.program.add_rows(
+                (start, column, value), np.full(count, -np.inf), upper, is_cut=True
             )
-            self._cuts.append(np.array([added, np.full(len(source), self._passes), source]))
-        self._passes += 1
-        return len(source)
+            self._cuts.append(_Added(rows, self._passes, cells, is_ray, self._unit * factor))
+        return count
 
     def weights(self) -> Weights:
-        row, number, source = np.hstack(self._cuts)
-        weight = -self.program.duals[row] * self._scale[source]
-        binding = weight != 0.0
-        return Weights(number[binding], source[binding], weight[binding])
+        none = np.zeros(0, np.int64)
+        parts = [(none, none, none > 0, np.zeros(0))]
+        for added in self._cuts:
+            weight = -self.program.duals[added.rows] * added.factor
+            if count := len(kept := weight.nonzero()[0]):
+                number, is_ray = np.full(count, added.number), np.full(count, added.is_ray)
+                parts.append((number, added.cells[kept], is_ray, weight[kept]))
+        return Weights(*map(np.concatenate, zip(*parts, strict=True)))
 
     def row_duals(self) -> tuple[Floats, list[tuple[Ints, Floats]]]:
         """Of the explicit rows, and of each implicit family's rows that were needed."""
-        duals = self.program.duals
+        duals = self._unit * self.program.duals
         return duals[: len(self._slack)], [(rows, duals[at]) for rows, at in self._implicit]
 
     def _add_violated(self) -> bool:
@@ -157,11 +182,8 @@ class Master:
         for k, family in enumerate(self._stage.implicit):
             if self._implicit[k].shape[1] < len(family.row_lower):
                 inner = family.technology @ self.x[family.columns] + family.offset
-                levels = family.rows.apply(inner[:, None])
-                known = self._implicit[k][0]
-                new = worst_rows(
-                    levels, family.row_lower, family.row_upper, known, each=16 + len(known) // 2
-                )
+                levels = family.rows.apply(inner[:, None])[:, 0]
+                new = worst_rows(levels, family.row_lower, family.row_upper, self._implicit[k][0])
                 if len(new):
                     self._add_implicit(k, new)
                     added = True
@@ -169,7 +191,7 @@ class Master:
 
     def _add_implicit(self, k: int, new: Ints) -> None:
         family = self._stage.implicit[k]
-        outer = coefficients(family.rows, new)
+        outer = coefficients(family.rows, new, len(family.row_lower))
         level = outer @ family.offset
         numbers = self.program.add_rows(
             compress(outer @ family.technology, family.columns),

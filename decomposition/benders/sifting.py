@@ -2,6 +2,9 @@
 
 Few units carry reserve and few cuts bind, so this working part is far smaller than the whole.
 A column outside it rests at its lower bound.
+
+A far or infinite bound is replaced by one within reach, since a solution out there would give cuts
+that are all round-off. The reach grows if the optimum is held by it.
 """
 
 from __future__ import annotations
@@ -12,34 +15,55 @@ import numpy as np
 
 from decomposition.benders.highs import DUAL, PRIMAL, Status, new_highs, run, run_carefully
 from decomposition.benders.pool import Pool, Rows, transpose
-from decomposition.errors import InfeasibleError, SolveError
+from decomposition.errors import InfeasibleError, SolveError, UnboundedError
+from decomposition.progress import Progress
+from decomposition.tolerances import FAR
 from decomposition.types import Bools, Floats, Ints
 
-_ENTERING = 40  # columns admitted at a time, at the least
+_ENTERING = 80  # columns admitted at a time, at the least
+_LARGE = 100_000  # entries
 _WORTH_PURGING = 0.2  # of the working rows or columns; deleting costs HiGHS a pass over the LP
+_LOWEST_REST = -1e4
+_FURTHEST = 1e15
 _INFEASIBLE = "no first-stage decision is feasible in every scenario"
 _NONE = np.zeros(0, dtype=np.int64)
 
 
 class SiftedProgram:
-    def __init__(self, cost: Floats, lower: Floats, upper: Floats, working: Bools) -> None:
+    """The columns after those that `lower` covers are free, and wait until they are entered."""
+
+    def __init__(
+        self,
+        cost: Floats,
+        lower: Floats,
+        upper: Floats,
+        working: Bools,
+        progress: Progress,
+        careful: bool,
+    ) -> None:
         self._highs: Any = new_highs()  # highspy's stubs lack some of its methods
-        self._pool, self._cost = Pool(len(cost)), cost
-        self._bounded = np.isfinite(lower)
-        self._rest = np.where(self._bounded, lower, 0.0)  # HiGHS works in x − rest
-        self._lower, self._upper = lower - self._rest, upper - self._rest
+        self._pool, self._cost, self._progress = Pool(len(cost)), cost, progress
+        self._careful, free = careful, np.full(len(cost) - len(lower), np.inf)
+        lower, upper = np.r_[lower, -free], np.r_[upper, free]
+        self._can_rest = lower >= _LOWEST_REST
+        self._rest = np.where(self._can_rest, lower, np.clip(0.0, lower, upper))
+        self._true = lower - self._rest, upper - self._rest  # HiGHS works in x − rest
+        self._reach = np.r_[np.full(len(working), FAR), free]
+        self._lower, self._upper = np.clip(self._true, -self._reach, self._reach)
         self._row_lower, self._row_upper, self._rest_level = np.zeros((3, 0))
-        self._eager = np.zeros(0, dtype=bool)
+        self._eager, self._is_cut = np.zeros((2, 0), dtype=bool)
         self._rows, self._columns = np.zeros((2, 0), dtype=np.int64)  # the working ones, in order
         # Solves spent idle, and how many of those it takes to be dropped. The first columns stay.
         self._row_idle, self._row_patience = np.zeros((2, 0))
-        self._column_idle, self._column_patience = np.zeros(len(cost)), np.where(working, np.inf, 3)
-        self._column_patience[0] = np.inf  # HiGHS needs one column
+        first = np.r_[working | ~self._can_rest[: len(working)], free < 0.0]
+        first[0] = True  # HiGHS needs one column
+        self._column_idle, self._column_patience = np.zeros(len(cost)), np.where(first, np.inf, 3)
         self._place = np.full(len(cost), -1)
         self._new_rows: list[Ints] = []
-        self._new_columns = np.flatnonzero(np.isinf(self._column_patience))
+        self._new_columns = np.flatnonzero(first)
         self.x, self.reduced, self.duals = self._rest, cost, np.zeros(0)
-        self.feasible = self.optimal = False  # for the whole LP
+        self.feasible = self.optimal = self.breaks_lasting_row = False  # for the whole LP
+        self.held = False  # whether the optimum would go beyond the reach
 
     @property
     def size(self) -> tuple[int, int]:
@@ -52,8 +76,12 @@ class SiftedProgram:
         upper: Floats,
         now: Bools | bool = True,
         eager: Bools | bool = False,
+        is_cut: bool = False,
     ) -> Ints:
-        """A row enters `now` or once violated, and an `eager` one also with any of its columns."""
+        """A row enters `now` or once violated, and an `eager` one also with any of its columns.
+
+        A cut leaves again when it is idle. Other rows last.
+        """
         numbers = len(self._eager) + np.arange(len(lower))
         self._pool.append(rows)
         self._rest_level = np.concatenate([self._rest_level, self._pool.times(numbers, self._rest)])
@@ -61,7 +89,9 @@ class SiftedProgram:
         self._row_upper = np.concatenate([self._row_upper, upper - self._rest_level[numbers]])
         eager = np.broadcast_to(eager, len(lower))
         self._eager = np.concatenate([self._eager, eager])
-        self._row_patience = np.concatenate([self._row_patience, np.where(eager, np.inf, 2)])
+        self._is_cut = np.concatenate([self._is_cut, np.full(len(lower), is_cut)])
+        patience = np.full(len(lower), 1.0 if is_cut and not self._careful else np.inf)
+        self._row_patience = np.concatenate([self._row_patience, patience])
         self._row_idle = np.concatenate([self._row_idle, np.zeros(len(lower))])
         self._new_rows.append(numbers[np.broadcast_to(now, len(lower))])
         return numbers
@@ -84,6 +114,16 @@ class SiftedProgram:
             len(places), places, self._row_lower[changed], self._row_upper[changed]
         )
 
+    def reach_further(self) -> None:
+        if self._reach[0] >= _FURTHEST:
+            raise UnboundedError("the cost has no lower bound")
+        self._reach *= 1e3
+        self._lower, self._upper = np.clip(self._true, -self._reach, self._reach)
+        own = self._columns
+        self._highs.changeColsBounds(
+            len(own), np.arange(len(own)), self._lower[own], self._upper[own]
+        )
+
     def solve(self) -> None:
         """Solve the working part, and note what should join it next time."""
         self._purge()
@@ -95,13 +135,21 @@ class SiftedProgram:
             shifted, excess = self._optimum()
         self.x = shifted + self._rest
         self.reduced = self._cost - self._pool.weighted_sum(self._rows, self.duals[self._rows])
+        self.held = bool(
+            ((shifted <= self._lower) & (self._lower > self._true[0]) & (self.reduced > DUAL)).any()
+            or (
+                (shifted >= self._upper) & (self._upper < self._true[1]) & (self.reduced < -DUAL)
+            ).any()
+        )
 
-        self._row_idle = np.where(excess < -1e-6, self._row_idle + 1, 0)
+        # A row with a dual is never idle, whatever its round-off. So each θ keeps a cut.
+        self._row_idle = np.where((excess < -1e-6) & (self.duals == 0.0), self._row_idle + 1, 0)
         excess[self._rows] = 0.0
-        self._new_rows = [np.flatnonzero(excess > PRIMAL)]
-        self.feasible = not len(self._new_rows[0])
+        violated = np.flatnonzero(excess > PRIMAL)
+        self._new_rows, self.feasible = [violated], not len(violated)
+        self.breaks_lasting_row = not self._is_cut[violated].all()
 
-        idle = (self.reduced > 1e-6) & (shifted == 0.0) & self._bounded
+        idle = (self.reduced > 1e-6) & (shifted == 0.0) & self._can_rest
         self._column_idle = np.where(idle, self._column_idle + 1, 0)
         outside = self._outside()
         better = outside[self.reduced[outside] < -DUAL]
@@ -117,33 +165,57 @@ class SiftedProgram:
         shifted, self.duals = np.zeros(len(self._cost)), np.zeros(len(self._eager))
         shifted[self._columns], self.duals[self._rows] = solution.col_value, solution.row_dual
         level = self._pool.times(np.arange(len(self._eager)), shifted)
-        return shifted, np.maximum(level - self._row_upper, self._row_lower - level)
+        excess = np.maximum(level - self._row_upper, self._row_lower - level)
+        return shifted, excess - 1e-15 * np.abs(level)
 
     def _outside(self) -> Ints:
-        return np.flatnonzero((self._place < 0) & self._bounded & (self._upper > 0.0))
+        return np.flatnonzero((self._place < 0) & self._can_rest & (self._upper > 0.0))
 
     def _optimise(self) -> None:
-        wanted, careful = _ENTERING, False
-        while (status := (run_carefully if careful else run)(self._highs)) != Status.kOptimal:
+        """A quick solve, then a careful one, then a careful one of the LP rebuilt."""
+        highs, wanted, careful, rebuilt = self._highs, _ENTERING, self._careful, False
+        while True:
+            status = run_carefully(highs, rebuilt) if careful else run(highs)
+            if status == Status.kOptimal:
+                return
             outside = self._outside()
-            if status == Status.kInfeasible and (gain := self._proof()) is not None:
+            gain = self._proof() if status == Status.kInfeasible else None
+            if gain is not None and len(useful := outside[gain[outside] > 1e-9]):
                 # Admit the columns that would break the proof most cheaply.
-                useful = outside[gain[outside] > 1e-9]
-                if not len(useful):
-                    raise InfeasibleError(_INFEASIBLE)
                 self.enter(columns=useful[np.argsort(self.reduced[useful] / gain[useful])[:wanted]])
                 wanted *= 2
+            elif gain is not None or (careful and status == Status.kInfeasible):
+                self._loosen(gain)
             elif not careful:
                 careful = True
-            elif status == Status.kInfeasible and len(outside):
-                self.enter(columns=outside)
-            elif status == Status.kInfeasible:
-                raise InfeasibleError(_INFEASIBLE)
+            elif not rebuilt:
+                highs, rebuilt = self._rebuild(), True
             else:
-                raise SolveError(
-                    "the master problem is unbounded: give the first stage finite bounds"
-                )
+                verdict = highs.modelStatusToString(status)
+                raise SolveError(f"HiGHS ended the master problem with: {verdict}")
             self._admit()
+
+    def _loosen(self, gain: Floats | None) -> None:
+        """The working part is infeasible. Raises unless it leaves out something that may help."""
+        rises, falls = self._upper < self._true[1], self._lower > self._true[0]
+        if gain is None and len(outside := self._outside()):
+            self.enter(columns=outside)
+            return
+        if gain is not None:
+            rises, falls = rises & (gain > 1e-11), falls & (gain < -1e-11)
+        if self._reach[0] >= _FURTHEST or not (rises | falls).any():
+            raise InfeasibleError(_INFEASIBLE)
+        self.reach_further()
+
+    def _rebuild(self) -> Any:
+        """A new HiGHS, with every row."""
+        self._progress.recoveries["master"] += 1
+        self._highs = new_highs()
+        self._new_rows = [np.arange(len(self._eager))]
+        self._new_columns = np.union1d(self._columns, self._new_columns)
+        self._rows = self._columns = _NONE
+        self._place[:] = -1
+        return self._highs
 
     def _proof(self) -> Floats | None:
         """How fast each column would undo HiGHS's proof of infeasibility, if that proof holds."""
@@ -198,8 +270,10 @@ class SiftedProgram:
 
     def _purge(self) -> None:
         """Drop what has long been idle. Doubling its patience rules out cycling."""
-        stale = (self._row_idle >= self._row_patience)[self._rows]
-        if stale.sum() > _WORTH_PURGING * len(stale):
+        # Idle cuts slow every pivot of a large LP. In a small one, taking them back costs more.
+        is_large = self._highs.getNumNz() > _LARGE
+        stale = (self._row_idle >= self._row_patience * (1 if is_large else 2))[self._rows]
+        if stale.sum() > _WORTH_PURGING / (4 if is_large else 1) * len(stale):
             self._highs.deleteRows(stale.sum(), np.flatnonzero(stale))
             self._row_patience[self._rows[stale]] *= 2
             self._rows = self._rows[~stale]

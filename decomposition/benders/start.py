@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from decomposition.types import Bools, Floats, Ints
@@ -10,8 +10,7 @@ from decomposition.types import Bools, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    points: Sequence[Floats] = ()  # each (X,), the same on every rank; they need not be feasible
+    point: Floats | None = None  # (X,) the same on every rank; it need not be feasible
     columns: Bools | None = None  # (X,) those likely to leave their lower bounds
     rows: Ints | None = None  # the rarely binding rows that are likely to bind this time
-    group_rows: Mapping[int, Ints] = field(default_factory=dict)  # likewise, by group
-    implicit_rows: Mapping[int, Ints] = field(default_factory=dict)  # and by implicit family
+    implicit_rows: Mapping[int, Ints] = field(default_factory=dict)  # likewise, by family

@@ -1,190 +1,169 @@
-"""One rank's scenarios of one group: their LPs, their last bases and their past duals."""
+"""One rank's scenarios of one group: their solver, their last bases and their past duals."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from decomposition.benders import cuts, simplex
-from decomposition.benders.rows import Identity, coefficients, first_rows, worst_rows
-from decomposition.problem import Recourse, columns_of, links
+from decomposition.benders import fallback, partition
+from decomposition.benders.active.arrays import Map
+from decomposition.benders.active.solver import ActiveSet
+from decomposition.benders.batch import (
+    STEEP,
+    UNSETTLED,
+    Answers,
+    Bases,
+    Batch,
+    Cuts,
+    DualTable,
+    Solver,
+    Wanted,
+)
+from decomposition.benders.graph.solver import SharedBases, suits
+from decomposition.compiled import for_kernels
+from decomposition.problem import Recourse, columns_of
+from decomposition.progress import Progress, seconds_left
 from decomposition.types import Floats, Ints
 
-_SAMPLE = 256  # scenarios whose omitted rows are checked in an ordinary pass
+_STEEPER = 30.0  # the duals' first limit over the largest cost, and each limit's over the last
 _STILL = 1e-9  # a first stage that has moved less than this needs no new pass
-_ONE, _FIRST, _NO_COLUMNS = np.ones(1), np.zeros(1, np.int32), np.zeros(0, np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Shared:
+    """What a rank's groups have in common."""
+
+    progress: Progress
+    dearest: float = np.inf  # a cost above this is first treated as if it were this
+    safe: bool = False  # use the more careful kernel, and every scenario as it is
+    maps: dict[int, Map] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
 class Pass:
-    """What one evaluation found. Duals cover the rows that the LP had at the time."""
+    """What one evaluation found. An item is a scenario, or a class of them at that time."""
 
-    vertex: Ints  # (S,)
-    duals: Floats  # (V, m)
-    worst: int  # the most infeasible scenario, or −1
-    violation: float
-    ray: Floats  # (m,) the proof of that infeasibility
-    steep: bool = False  # whether some scenario was stopped short of its optimum
+    duals: DualTable
+    line: Ints  # (items,)
+    proofs: dict[int, tuple[int, int]]  # by cell: the worst item, and the line of its ray
+    splits: int  # how often the classes had been split
+    steep: bool  # whether some item's value is too low, and no ray says so
+    exact: bool  # whether the items' values are the scenarios'
 
 
 class Subproblems:
-    """The LP holds only the rows that have been needed. Each rank finds its own."""
-
-    def __init__(
-        self, group: Recourse, cell: Ints, first_stage_size: int, hint: Ints | None
-    ) -> None:
-        self.group, self.cell, self.passes = group, cell, list[Pass]()
-        count, self._size = len(group.cost), len(group.probability)
-        self.map = Identity(len(group.row_lower)) if group.rows is None else group.rows
-        columns = columns_of(group, first_stage_size)
-        self._columns = np.ascontiguousarray(columns, dtype=np.int64)
-        self._offset = np.zeros(group.recourse.shape[0]) if group.offset is None else group.offset
-        self._probability = np.ascontiguousarray(group.probability, dtype=float)
-        self._samples = np.ascontiguousarray(group.samples, dtype=float)
-        self._link = np.array([links(group.lower_link, count), links(group.upper_link, count)])
-        self._upper_random = links(group.upper_random, count)
-        side = np.where(np.isfinite(group.lower), simplex.AT_LOWER, simplex.AT_UPPER)
-        self._states, self._vertex = side.astype(np.int8)[None], np.zeros(self._size, np.int32)
-        self.rows, self.complete, self.longest_step = _NO_COLUMNS, True, np.inf
-        self._last: tuple[Floats, Floats, bool] | None = (
-            None  # a feasible pass's x, cuts and verdict
+    def __init__(self, group: Recourse, cell: Ints, first_stage_size: int, shared: Shared) -> None:
+        self.group, self.passes, self._progress = group, list[Pass](), shared.progress
+        self.columns = columns_of(group, first_stage_size)
+        self.steepest = _STEEPER * min(float(np.abs(group.cost).max(initial=1.0)), shared.dearest)
+        self._all = self.items = Batch(
+            first=0,
+            samples=for_kernels(group.samples),
+            probability=for_kernels(group.probability),
+            cell=cell,
+            bases=None,
         )
-        if self._size:
-            self._matrix, self._shift = np.zeros((0, count)), np.zeros((self._size, 0))
-            self._technology = np.zeros((0, len(columns)))
-            self._fixed = np.array([group.lower, group.upper], dtype=float)
-            self._add_rows(first_rows(group.row_lower, group.row_upper, hint))
-
-    def evaluate(self, x: Floats, thorough: bool, out: Floats) -> bool:
-        """Solve every scenario at x, and write each cell's cut into `out`, weighted by probability.
-
-        Returns whether the values are sure to respect the omitted rows too.
-        """
-        if not self._size:
-            self.passes.append(Pass(_NO_COLUMNS, np.zeros((0, 0)), -1, 0.0, np.zeros(0)))
-            return True
-        seen = x[self._columns]
-        if self._last is not None:
-            before, found, checked = self._last
-            if (checked or not thorough) and np.abs(seen - before).max(initial=0.0) < _STILL:
-                out[...] = found
-                out[:, -1] += found[:, : len(seen)] @ (seen - before)
-                self.passes.append(self.passes[-1])
-                return checked
-
-        small = self._size <= _SAMPLE
-        while not (small or self.complete or thorough):
-            if not self._add_violated(x, self.solutions(x, -(-self._size // _SAMPLE))):
-                break
-        while True:
-            last, solutions = self._sweep(x, out, show=small and not self.complete)
-            if self.complete or not (small or thorough):
-                break
-            if not self._add_violated(x, solutions if small else self.solutions(x)):
-                break
-        self.passes.append(last)
-        checked = self.complete or small or thorough
-        self._last = None if last.violation or last.steep else (seen, out.copy(), checked)
-        return checked
-
-    def _sweep(
-        self, x: Floats, out: Floats, show: bool
-    ) -> tuple[Pass, list[tuple[slice, Ints, Floats]]]:
-        """Solve all scenarios, in runs short enough for each to have a vertex of its own."""
-        self._move(x)
-        count, shown = len(self.group.cost), self._shown() if show else _NO_COLUMNS
-        length = max(2**24 // (count + len(self.rows)), _SAMPLE)
-        states, duals, solutions, found = [], [], [], 0
-        worst, violation, ray, steep = -1, 0.0, _ONE, False
-        out[...] = 0.0
-        for start in range(0, self._size, length):
-            run = slice(start, start + length)
-            vertex, state, reduced, value, violations, its_ray, y = self._solve(run, shown)
-            cuts.sum_cuts(
-                vertex, value, self._probability[run], self.cell[run], reduced, self._link,
-                self._technology, out,
-            )  # fmt: skip
-            s, steep = int(violations.argmax()), steep or violations.min() == simplex.STEEP
-            if violations[s] > violation:
-                worst, violation, ray = start + s, violations[s], its_ray
-            self._vertex[run] = vertex + found
-            found += len(state)
-            states.append(state)
-            duals.append(reduced[:, count:].copy())
-            solutions.append((run, shown, y))
-        self._states = np.concatenate(states)
-        vertex = self._vertex.astype(np.uint16 if found < 2**16 else np.int32)
-        return Pass(vertex, np.concatenate(duals), worst, violation, ray, steep), solutions
-
-    def feasibility_cut(self, out: Floats) -> None:
-        """Write the slope and value of the last pass's worst violation into `out`'s one row."""
-        last = self.passes[-1]
-        reduced = np.concatenate([-last.ray @ self._matrix, last.ray])[None]
-        value, cell = np.array([last.violation]), np.zeros(1, np.int64)
-        cuts.sum_cuts(_FIRST, value, _ONE, cell, reduced, self._link, self._technology, out)
-
-    def solutions(self, x: Floats, step: int = 1) -> Iterator[tuple[slice, Ints, Floats]]:
-        """Runs of scenarios, the columns that may be non-zero in them, and y (columns, run)."""
-        if not self._size:
+        self.classes: partition.Partition | None = None
+        self.parents: list[Ints] = []  # for each split, the item that each new one came from
+        self._last: tuple[Floats, Floats] | None = (
+            None  # x and the cuts of a pass that solved every item
+        )
+        if not len(cell):
             return
-        self._move(x)
-        shown = self._shown()
-        length = step * max(2**17 // (len(shown) + len(self.group.row_lower)), _SAMPLE)
-        for start in range(0, self._size, length):
-            run = slice(start, min(start + length, self._size), step)
-            yield run, shown, self._solve(run, shown)[-1]
-
-    def _shown(self) -> Ints:
-        moves = self._bounds[:, : len(self.group.cost)].any(axis=0)
-        return (moves | (self._upper_random >= 0)).nonzero()[0]
-
-    def _add_violated(self, x: Floats, solutions: Iterable[tuple[slice, Ints, Floats]]) -> bool:
-        group, found = self.group, [_NO_COLUMNS]
-        fixed = (group.technology @ x[self._columns] + self._offset)[:, None]
-        for run, shown, y in solutions:
-            every = np.zeros((len(group.cost), y.shape[1]))
-            every[shown] = y
-            inner = group.recourse @ every + group.random @ self._samples[run].T + fixed
-            found.append(
-                worst_rows(self.map.apply(inner), group.row_lower, group.row_upper, self.rows)
-            )
-        new = np.concatenate(found)
-        if len(new):
-            self._add_rows(np.unique(new))
-        return len(new) > 0
-
-    def _add_rows(self, new: Ints) -> None:
-        group, outer = self.group, coefficients(self.map, new)
-        level = outer @ self._offset
-        self.rows = np.concatenate([self.rows, new])
-        self._matrix = np.ascontiguousarray(np.vstack([self._matrix, outer @ group.recourse]))
-        technology = np.vstack([self._technology, outer @ group.technology])
-        self._technology = np.ascontiguousarray(technology)
-        shift = self._samples @ (outer @ group.random).T
-        self._shift = np.hstack([self._shift, shift]) if self._shift.size else shift
-        bounds = [group.row_lower[new] - level, group.row_upper[new] - level]
-        self._fixed = np.ascontiguousarray(np.hstack([self._fixed, bounds]))
-        self._bounds = np.empty_like(self._fixed)
-        self._arrays = (
-            self._matrix,
-            np.concatenate([group.cost, np.zeros(len(self.rows))]),
-            self._bounds[0],
-            self._bounds[1],
-            np.concatenate([self._upper_random, np.full(len(self.rows), -1)]),
+        self._solver: Solver = (
+            SharedBases(group)
+            if suits(group) and not shared.safe
+            else ActiveSet(group, shared.maps)
         )
-        limited = np.isfinite(group.row_lower) | np.isfinite(group.row_upper)
-        self.complete = len(self.rows) >= limited.sum()
+        if len(cell) >= partition.WORTH_IT and group.changes is None and not shared.safe:
+            self.classes = classes = partition.Partition(group, cell)
+            self.items = Batch(0, classes.samples, classes.probability, classes.cell, None)
 
-    def _move(self, x: Floats) -> None:
-        cuts.move_bounds(x, self._columns, self._link, self._technology, self._fixed, self._bounds)
+    def evaluate(self, x: Floats, exactly: bool, cuts: Cuts) -> Pass:
+        """Solve every item at x, and write into `cuts`, which are zero."""
+        seen = x[self.columns]
+        if self._last is not None and (self.passes[-1].exact or not exactly):
+            before, known = self._last
+            if np.abs(seen - before).max(initial=0.0) < _STILL:
+                cuts.cost[:, : len(seen)] = slope = known[:, : len(seen)]
+                cuts.cost[:, -1] = known[:, -1] + slope @ (seen - before)
+                self.passes.append(self.passes[-1])
+                return self.passes[-1]
+        exact = self.classes is None or (exactly and self._split(seen))
+        runs = list(self._solve(seen, self.items, cuts, Wanted.CUTS))
+        found = runs[0][1] if len(runs) == 1 else _joined(runs)
+        self.items = self.items._replace(bases=found.bases)
+        solved = not found.violation.any()
+        self._last = (seen, cuts.cost.copy()) if solved else None
+        steep = not solved and bool((found.violation == STEEP).any())
+        self.passes.append(
+            Pass(found.duals, found.line, found.proofs, len(self.parents), steep, exact)
+        )
+        return self.passes[-1]
+
+    def allow_steeper(self) -> None:
+        self.steepest *= _STEEPER
+
+    def solutions(self, x: Floats) -> Iterator[tuple[slice, Ints, Floats]]:
+        """Runs of scenarios, the columns that may be non-zero in them, and y (columns, run)."""
+        for run, answers in self._solve_all(x[self.columns], Wanted.SOLUTIONS):
+            yield run, answers.shown, answers.y
+
+    def _split(self, x: Floats) -> bool:
+        """Make the classes exact at x. False if some scenario has no solution there."""
+        assert self.classes is not None
+        runs = self._solve_all(x, Wanted.MARGINS)
+        (parent, all_solved), bases = self.classes.split(runs), self.items.bases
+        self.parents.append(parent)
+        self.items = Batch(
+            first=0,
+            samples=self.classes.samples,
+            probability=self.classes.probability,
+            cell=self.classes.cell,
+            bases=bases and Bases(bases.states, bases.of[parent]),
+        )
+        return all_solved
+
+    def _solve_all(self, x: Floats, wanted: Wanted) -> Iterator[tuple[slice, Answers]]:
+        """Every scenario, from its class's basis."""
+        bases = self.items.bases
+        if bases is not None and self.classes is not None:
+            bases = Bases(bases.states, bases.of.astype(np.int32)[self.classes.of])
+        unread = Cuts.zero(int(self._all.cell.max(initial=0)) + 1, len(x))
+        return self._solve(x, self._all._replace(bases=bases), unread, wanted)
 
     def _solve(
-        self, run: slice, shown: Ints = _NO_COLUMNS
-    ) -> tuple[Ints, Ints, Floats, Floats, Floats, Floats, Floats]:
-        program = simplex.Program(*self._arrays, self.longest_step)
-        shift, samples, vertex = (
-            np.ascontiguousarray(a[run]) for a in (self._shift, self._samples, self._vertex)
-        )
-        return simplex.solve_all(program, shift, samples, self._states, vertex, shown)
+        self, x: Floats, items: Batch, cuts: Cuts, wanted: Wanted
+    ) -> Iterator[tuple[slice, Answers]]:
+        count = len(items.cell)
+        for first in range(0, count, self._solver.run_length) if count else ():
+            run = slice(first, min(first + self._solver.run_length, count))
+            batch = items.part(run)
+            seconds_left()
+            answers = self._solver.solve(x, self.steepest, batch, cuts, wanted)
+            if answers.violation.min() == UNSETTLED:
+                self._progress.recoveries["scenario"] += int((answers.violation == UNSETTLED).sum())
+                answers = fallback.settle(
+                    self.group, x, self.steepest, batch, cuts, answers, wanted
+                )
+            yield run, answers
+
+
+def _joined(runs: list[tuple[slice, Answers]]) -> Answers:
+    parts, none = [answers for _, answers in runs], np.zeros(0, np.int32)
+    before = np.cumsum([0, *(part.duals.lines for part in parts)]).tolist()
+    return Answers(
+        duals=DualTable.joined([part.duals for part in parts]),
+        line=np.concatenate([none, *(p.line + n for p, n in zip(parts, before, strict=False))]),
+        violation=np.concatenate([[], *(part.violation for part in parts)]),
+        proofs={
+            cell: (run.start + item, lines + ray)
+            for (run, part), lines in zip(runs, before, strict=False)
+            for cell, (item, ray) in part.proofs.items()
+        },
+        bases=Bases.joined([part.bases for part in parts]),
+        shown=none,
+        y=np.zeros((0, 0)),
+    )

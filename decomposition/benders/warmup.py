@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import sys
 import threading
+from dataclasses import replace
 
 import numpy as np
 
+from decomposition.benders.partition import Partition
 from decomposition.benders.solve import solve
 from decomposition.compiled import compile_kernels
-from decomposition.problem import FirstStage, Problem, Recourse
+from decomposition.problem import Changes, FirstStage, Problem, Recourse
 from decomposition.progress import Progress
 from decomposition.ranks import Ranks
 
@@ -34,10 +36,23 @@ def prepare(subproblems: int, columns: int, announce: bool = False) -> None:
 
 
 def _solve_a_newsvendor() -> None:
+    """With one group for each kernel."""
     zero, one = np.zeros(1), np.ones(1)
     order = FirstStage(one, zero, 9 * one, np.zeros((0, 1)), zero[:0], zero[:0])
-    sales = Recourse(
-        -2 * one, zero, zero, np.ones((1, 1)), np.zeros((1, 1)), -np.ones((1, 1)),
-        -np.inf * one, zero, probability=one, samples=np.ones((1, 1)), upper_link=np.zeros(1, int),
-    )  # fmt: skip
-    solve(Problem(order, [sales]), Ranks(), Progress(Ranks()))
+    tame = Recourse(
+        cost=-2 * one,
+        lower=zero,
+        upper=zero,
+        recourse=np.ones((1, 1)),
+        technology=np.zeros((1, 1)),
+        random=-np.ones((1, 1)),
+        row_lower=-np.inf * one,
+        row_upper=zero,
+        probability=one / 2,
+        samples=np.ones((1, 1)),
+        upper_link=np.zeros(1, int),
+    )
+    Partition(tame, np.zeros(1, np.int64))
+    solve(
+        Problem(order, [tame, replace(tame, changes=Changes.none(1))]), Ranks(), Progress(Ranks())
+    )

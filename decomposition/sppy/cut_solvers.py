@@ -10,8 +10,10 @@ from mpisppy.utils.sputils import is_persistent
 from pyomo.contrib.benders.benders_cuts import solver_dual_sign_convention
 from pyomo.opt import SolverResults
 
+from decomposition.program import Simplex
+from decomposition.progress import seconds_left
 from decomposition.sppy.program import Compiled
-from decomposition.sppy.solvers import Simplex, require_optimal
+from decomposition.sppy.solvers import require_optimal
 
 
 def _registered(solver: Any) -> Any:
@@ -30,6 +32,7 @@ class CheckedSolver:
         self._plugin: Any = None
 
     def solve(self, model: Any, tee: bool, load_solutions: bool = True) -> Any:
+        seconds_left()
         solver = self.options["solver"]
         self._plugin = self._plugin or pyo.SolverFactory(solver)
         if is_persistent(self._plugin):
@@ -37,11 +40,21 @@ class CheckedSolver:
         if "highs" in solver:  # or it prints a warning for the rounding noise in each cut
             self._plugin.options["output_flag"] = False
         results = self._plugin.solve(model, load_solutions=False)
+        if load_solutions and solver == "highs" and not pyo.check_optimal_termination(results):
+            return _solve_with_retries(model, results)
         require_optimal(results, solver)
         if load_solutions:  # only the root asks for this
             model.solutions.load_from(results)
             results.problem.lower_bound = pyo.value(model.obj)
         return results
+
+
+def _solve_with_retries(model: Any, results: Any) -> Any:
+    """Steep cuts can leave HiGHS with no verdict, and Pyomo's interface gives up at once."""
+    compiled = Compiled(model)
+    compiled.load(Simplex(compiled.program).solve().values)
+    results.problem.lower_bound = pyo.value(model.obj)
+    return results
 
 
 @_registered

@@ -13,12 +13,31 @@ from mpisppy.utils.sputils import create_EF, is_persistent
 from pyomo.common.gc_manager import PauseGC
 
 from decomposition.errors import SolveError
+from decomposition.program import Optimum, Simplex
+from decomposition.progress import Progress, seconds_left
+from decomposition.ranks import Ranks
 from decomposition.sppy.program import Compiled
-from decomposition.sppy.solvers import Optimum, Simplex, require_optimal
+from decomposition.sppy.solvers import require_optimal
 from decomposition.sppy.subproblems import Bundles, ScenarioModels, Solved, first_stage
 from decomposition.types import Floats
 
 BUNDLE_SIZE = 25  # mpi-sppy copies the first stage for each subproblem, so we give it few
+
+
+def solve_extensive(models: ScenarioModels, ranks: Ranks, progress: Progress) -> Solved:
+    """Collective. Only the root's result has the models."""
+    solved = Solved([], {})
+
+    def solve_on_root() -> float:
+        nonlocal solved
+        form = Extensive(models)
+        found = form.solve()
+        solved = form.load(found, found)
+        return found.cost
+
+    cost = ranks.on_root(solve_on_root)
+    progress.record(cost, cost)
+    return solved
 
 
 class Extensive:
@@ -37,7 +56,7 @@ class Extensive:
     ) -> None:
         bundles = Bundles(models, bundle_size)
         with PauseGC():
-            built = {name: bundles.create(name) for name in bundles.names}
+            built = bundles.build(range(len(bundles.names)))
             self.models = list(built.values())
             self._whole = create_EF(bundles.names, built.get, suppress_warnings=True)
             self._compiled = Compiled(self._whole, first_stage(self.models[0]))
@@ -47,7 +66,6 @@ class Extensive:
 
     def solve(
         self,
-        seconds: float = math.inf,
         extra_cost: Floats | None = None,
         loosen: Sequence = (),
         by: float = 0.0,
@@ -63,11 +81,11 @@ class Extensive:
             cost[: len(extra_cost)] += extra_cost
         room = by * np.array([c in chosen for c in self._compiled.constraints])
         if self._simplex is None:
-            values, duals = self._solve_with_pyomo(cost, loosen, by, seconds)
+            values, duals = self._solve_with_pyomo(cost, loosen, by)
         else:
             self._simplex.set_costs(cost)
             self._simplex.set_row_bounds(program.row_lower, program.row_upper + room)
-            found = self._simplex.solve(seconds)
+            found = self._simplex.solve()
             values, duals = found.values, found.duals
         offset = self._compiled.offset * self._scale
         return Optimum(float(program.cost @ values - duals @ room + offset), values, duals)
@@ -77,9 +95,7 @@ class Extensive:
         self._compiled.load(primal.values)
         return Solved(self.models, self._compiled.by_constraint(dual.duals / self._scale))
 
-    def _solve_with_pyomo(
-        self, cost: Floats, loosen: Sequence, by: float, seconds: float
-    ) -> tuple[Floats, Floats]:
+    def _solve_with_pyomo(self, cost: Floats, loosen: Sequence, by: float) -> tuple[Floats, Floats]:
         whole, compiled = self._whole, self._compiled
         terms = zip(cost.tolist(), compiled.variables, strict=True)
         whole.EF_Obj.expr = pyo.quicksum(c * v for c, v in terms)
@@ -88,7 +104,7 @@ class Extensive:
         originals = [c.expr for c in loosen]
         for constraint in loosen:
             constraint.set_value((constraint.lb, constraint.body, constraint.ub + by))
-        solver = pyo.SolverFactory(self._solver)
+        solver, seconds = pyo.SolverFactory(self._solver), seconds_left()
         limit: dict[str, Any] = {"timelimit": math.ceil(seconds)} if math.isfinite(seconds) else {}
         try:
             if is_persistent(solver):

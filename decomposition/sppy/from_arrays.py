@@ -11,19 +11,25 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from decomposition.errors import InfeasibleError
-from decomposition.problem import FirstStage, Matrix, Problem, Recourse, RowMap, links
+from decomposition.problem import FirstStage, Matrix, Problem, Recourse, RowMap, links, single
 from decomposition.sppy.subproblems import ScenarioModels, mark_first_stage
 from decomposition.types import Floats
 
 
 def models_of(problem: Problem) -> ScenarioModels:
-    """`problem` must hold all its scenarios."""
-    by_label: dict[int, list[tuple[Recourse, int]]] = defaultdict(list)
-    for group in problem.groups:
+    """`problem` must hold all its scenarios.
+
+    A model has `x`, and a block in `piece` for each piece of a scenario. That has `y`, and its
+    group and scenario as `place`. Each keeps its constraints in the order of the arrays' rows, as
+    `by_row`.
+    """
+    groups = problem.groups
+    by_label: dict[int, list[tuple[int, int]]] = defaultdict(list)
+    for g, group in enumerate(groups):
         for s in range(len(group.probability)):
-            by_label[s if group.scenarios is None else int(group.scenarios[s])].append((group, s))
+            by_label[s if group.scenarios is None else int(group.scenarios[s])].append((g, s))
     pieces = list(by_label.values())
-    probability = np.array([max(group.probability[s] for group, s in own) for own in pieces])
+    probability = np.array([max(groups[g].probability[s] for g, s in own) for own in pieces])
 
     def build(weights: Mapping[int, float]) -> pyo.ConcreteModel:
         model = pyo.ConcreteModel()
@@ -31,9 +37,10 @@ def models_of(problem: Problem) -> ScenarioModels:
         first_cost = cost = _dot(problem.first_stage.cost, x)
         model.piece = pyo.Block([(k, p) for k in weights for p in range(len(pieces[k]))])
         for (k, p), block in model.piece.items():
-            group, s = pieces[k][p]
-            share = group.probability[s] / probability[k] if probability[k] else 0.0
-            cost = cost + float(weights[k] * share) * _add_recourse(block, group, s, x)
+            block.place = g, s = pieces[k][p]
+            group = single(groups[g], s)
+            share = group.probability[0] / probability[k] if probability[k] else 0.0
+            cost = cost + float(weights[k] * share) * _add_recourse(block, group, x)
         model.cost = pyo.Objective(expr=cost)
         mark_first_stage(model, first_cost, [model.x])
         return model
@@ -45,19 +52,20 @@ def _add_first_stage(model: Any, stage: FirstStage) -> list:
     model.x = _variables(stage.lower, stage.upper)
     x = list(model.x.values())
     model.rows = pyo.ConstraintList()
-    _constrain(model.rows, stage.row_lower, stage.matrix, x, stage.row_upper)
+    model.by_row = [_constrain(model.rows, stage.row_lower, stage.matrix, x, stage.row_upper)]
     for family in stage.implicit:
         mapping = _dense(family.rows, len(family.row_lower))
         known, seen = mapping @ family.offset, [x[j] for j in family.columns]
         matrix = mapping @ sparse.csr_array(family.technology)
-        _constrain(model.rows, family.row_lower - known, matrix, seen, family.row_upper - known)
+        lower, upper = family.row_lower - known, family.row_upper - known
+        model.by_row.append(_constrain(model.rows, lower, matrix, seen, upper))
     return x
 
 
-def _add_recourse(block: Any, group: Recourse, s: int, x: list) -> Any:
-    """Returns the piece's cost."""
+def _add_recourse(block: Any, group: Recourse, x: list) -> Any:
+    """Of a group with one scenario. Returns its cost."""
     x = x if group.columns is None else [x[j] for j in group.columns]
-    count, sample = len(group.cost), group.samples[s]
+    count, sample = len(group.cost), group.samples[0]
     below, above = links(group.lower_link, count), links(group.upper_link, count)
     upper = np.array(group.upper, dtype=float)
     for j, link in enumerate(links(group.upper_random, count)):
@@ -78,12 +86,16 @@ def _add_recourse(block: Any, group: Recourse, s: int, x: list) -> Any:
     if group.rows is not None:
         mapping = _dense(group.rows, len(group.row_lower))
         matrix, known = mapping @ matrix, mapping @ known
+    if group.direct is not None:
+        beside = sparse.csr_array((len(known), len(x)))
+        matrix = matrix + sparse.hstack([sparse.csr_array(group.direct), beside])
     # The L-shaped method drops a scenario's rows on x alone, so they get a y that is held at zero.
     entries = abs(sparse.csr_array(matrix))
     on_x_alone = (entries[:, :count].sum(axis=1) == 0) & (entries.sum(axis=1) > 0)
     block.zero = pyo.Var(bounds=(0, 0))
     matrix = sparse.hstack([sparse.csr_array(matrix), sparse.csr_array(1.0 * on_x_alone[:, None])])
-    _constrain(rows, group.row_lower - known, matrix, [*y, *x, block.zero], group.row_upper - known)
+    lower, upper = group.row_lower - known, group.row_upper - known
+    block.by_row = _constrain(rows, lower, matrix, [*y, *x, block.zero], upper)
 
     if group.first_stage_cost is None:
         return _dot(group.cost, y)
@@ -105,14 +117,16 @@ def _dense(rows: RowMap, count: int) -> Floats:
     return rows.take(np.arange(count))
 
 
-def _constrain(rows: Any, lower: Floats, matrix: Matrix, variables: list, upper: Floats) -> None:
-    matrix = sparse.csr_array(matrix)
+def _constrain(rows: Any, lower: Floats, matrix: Matrix, variables: list, upper: Floats) -> list:
+    """Gives each row's constraint, or None for one that needs none."""
+    matrix, made = sparse.csr_array(matrix), [None] * len(lower)
     for i in np.flatnonzero(np.isfinite(lower) | np.isfinite(upper)):
         entries = slice(matrix.indptr[i], matrix.indptr[i + 1])
         if matrix.data[entries].any():
             body = _dot(matrix.data[entries], [variables[j] for j in matrix.indices[entries]])
             # Pyomo's cut generator would take an infinite bound for a number.
             low, high = (float(b) if np.isfinite(b) else None for b in (lower[i], upper[i]))
-            rows.add((low, body, high))
+            made[i] = rows.add((low, body, high))
         elif lower[i] > 1e-9 or upper[i] < -1e-9:
             raise InfeasibleError("a constraint with no variable in it does not hold")
+    return made

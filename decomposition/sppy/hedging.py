@@ -15,7 +15,6 @@ from decomposition.errors import LimitError, SolveError
 from decomposition.progress import Progress, relative_gap
 from decomposition.ranks import Ranks
 from decomposition.sppy import communicator, quiet
-from decomposition.sppy.failures import together
 from decomposition.sppy.incumbent import Incumbent
 from decomposition.sppy.lagrangian import Lagrangian
 from decomposition.sppy.program import Compiled
@@ -65,6 +64,7 @@ class Hedged:
 def hedge(models: ScenarioModels, settings: Settings, ranks: Ranks, progress: Progress) -> Hedged:
     """Iterate until the gap closes, finding both bounds in each iteration. Collective."""
     bundles = settings.bundles(models, ranks.size)
+    ranks.together(lambda: bundles.build(ranks.share(len(bundles.names))))
     with quiet():
         ph = Hedging(bundles.names, bundles.create, settings, communicator(ranks))
         incumbent = Incumbent(ph.parts, ph.weight, ranks)
@@ -107,7 +107,7 @@ class Hedging(PH):
 
     @cached_property
     def parts(self) -> list[Compiled]:
-        return together(self.ranks, lambda: [Compiled(m, first_stage(m)) for m in self._models])
+        return self.ranks.together(lambda: [Compiled(m, first_stage(m)) for m in self._models])
 
     @cached_property
     def lagrangian(self) -> Lagrangian:
@@ -134,7 +134,7 @@ class Hedging(PH):
         if self._PHIter == 0:
             decisions = self.lagrangian.solve(self.prices)
         else:
-            decisions = together(self.ranks, self._solve_proximal)
+            decisions = self.ranks.together(self._solve_proximal)
         for part, x in zip(self.parts, decisions, strict=True):
             part.load(x)
             part.model._mpisppy_data.solution_available = True

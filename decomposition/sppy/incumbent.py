@@ -16,10 +16,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from decomposition.errors import InfeasibleError, SolveError
+from decomposition.program import Optimum, Program, Simplex
 from decomposition.ranks import Ranks
-from decomposition.sppy.failures import together
-from decomposition.sppy.program import Compiled, Program
-from decomposition.sppy.solvers import FEASIBLE, Optimum, Simplex
+from decomposition.sppy.program import Compiled
+from decomposition.tolerances import FEASIBLE
 from decomposition.types import Floats
 
 _PIECES_PER_ROUND = 6
@@ -31,7 +31,7 @@ class Incumbent:
     def __init__(self, parts: Sequence[Compiled], weight: Floats, ranks: Ranks) -> None:
         self.bound = math.inf
         self._weight, self._ranks = weight, ranks
-        self._stages = together(ranks, lambda: [_SecondStage(part) for part in parts])
+        self._stages = ranks.together(lambda: [_SecondStage(part) for part in parts])
         self._best: list[Floats] = []
         # Each piece is a program whose first n columns are the first stage.
         self._pieces: list[Program] = []
@@ -54,8 +54,8 @@ class Incumbent:
             self.bound, self._best = bound, [one.values for one in solved]
 
     @property
-    def first_stage(self) -> Floats:
-        return self._best[0][: self._stages[0].part.leading]
+    def models(self) -> list:
+        return [stage.part.model for stage in self._stages]
 
     def load(self) -> None:
         """Put the incumbent, both stages of it, into this rank's models."""
@@ -63,11 +63,11 @@ class Incumbent:
             stage.part.load(values)
 
     def _evaluate(self, x: Floats) -> list[Optimum | None]:
-        return together(self._ranks, lambda: [stage.solve(x) for stage in self._stages])
+        return self._ranks.together(lambda: [stage.solve(x) for stage in self._stages])
 
     def _require_worst(self, x: Floats, failed: list[_SecondStage]) -> None:
-        mine = together(
-            self._ranks, lambda: [(v, s, p) for s in failed for p, v in s.violations(x).items()]
+        mine = self._ranks.together(
+            lambda: [(v, s, p) for s in failed for p, v in s.violations(x).items()]
         )
         everyone = self._ranks.allgather([violation for violation, _, _ in mine])
         worst = sorted((v for share in everyone for v in share), reverse=True)[:_PIECES_PER_ROUND]

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from decomposition.errors import UnboundedError
+from decomposition.program import Optimum, Simplex
 from decomposition.ranks import Ranks
-from decomposition.sppy.failures import together
 from decomposition.sppy.program import Compiled
-from decomposition.sppy.solvers import Optimum, Simplex, UnboundedError
 from decomposition.types import Floats
 
 
@@ -25,7 +25,7 @@ class Lagrangian:
     def __init__(self, parts: Sequence[Compiled], weight: Floats, ranks: Ranks) -> None:
         self.bound = -math.inf  # the best so far
         self._parts, self._weight, self._ranks = parts, weight, ranks
-        self._solvers = together(ranks, lambda: [Simplex(part.program) for part in parts])
+        self._solvers = ranks.together(lambda: [Simplex(part.program) for part in parts])
         self._best: list[Optimum] = []
 
     def solve(self, prices: Floats) -> Floats:
@@ -33,7 +33,7 @@ class Lagrangian:
         prices = prices - self._ranks.sum(self._weight @ prices)  # rounding makes the mean drift
         for solver, part, w in zip(self._solvers, self._parts, prices, strict=True):
             solver.set_costs(part.program.cost[: len(w)] + w)
-        found = together(self._ranks, lambda: [solver.solve() for solver in self._solvers])
+        found = self._ranks.together(lambda: [solver.solve() for solver in self._solvers])
         costs = [one.cost + part.offset for one, part in zip(found, self._parts, strict=True)]
         bound = float(self._ranks.sum([self._weight @ costs])[0])
         if bound > self.bound:

@@ -12,16 +12,20 @@ import pyomo.environ as pyo
 from mpisppy.opt.lshaped import LShapedMethod
 
 from decomposition.errors import LimitError, SolveError
+from decomposition.program import Simplex
 from decomposition.progress import Progress, relative_gap
 from decomposition.ranks import Ranks
 from decomposition.sppy import communicator, quiet
 from decomposition.sppy.cut_solvers import CheckedSolver, CompiledSolver
-from decomposition.sppy.failures import raise_together, together
 from decomposition.sppy.incumbent import Incumbent
 from decomposition.sppy.program import Compiled
-from decomposition.sppy.solvers import Simplex
-from decomposition.sppy.subproblems import Bundles, ScenarioModels, first_stage, mark_first_stage
-from decomposition.types import Floats
+from decomposition.sppy.subproblems import (
+    Bundles,
+    ScenarioModels,
+    Solved,
+    first_stage,
+    mark_first_stage,
+)
 
 GAP = 1e-8
 MAX_ITERATIONS = 1000
@@ -37,8 +41,8 @@ def solve_lshaped(
     gap: float = GAP,
     solver: str | None = None,
     max_iterations: int = MAX_ITERATIONS,
-) -> Floats:
-    """The best first stage, with one cut for each scenario and iteration. Collective."""
+) -> Solved:
+    """The best solution, without duals. Each scenario gives a cut in each iteration. Collective."""
     method, incumbent = _set_up(models, ranks, solver, max_iterations)
     method.mpicomm = watched = _WatchedCommunicator(method.mpicomm, ranks)
     solver = solver or "HiGHS"
@@ -69,13 +73,15 @@ def solve_lshaped(
             f"the L-shaped method used all {max_iterations} iterations and the gap was "
             f"{gaps[-1]:.2e}; allow more iterations or a wider gap"
         )
-    return incumbent.first_stage
+    incumbent.load()
+    return Solved(incumbent.models, {})
 
 
 def _set_up(
     models: ScenarioModels, ranks: Ranks, solver: str | None, max_iterations: int
 ) -> tuple[LShapedMethod, Incumbent]:
     bundles = Bundles(models, 1, at_least=ranks.size)
+    ranks.together(lambda: bundles.build(ranks.share(len(bundles.names))))
 
     def create(name: str) -> pyo.ConcreteModel:
         """The root keeps only the constraints on marked variables, so mark the implied ones."""
@@ -99,8 +105,8 @@ def _set_up(
     with quiet():
         method = LShapedMethod(options, bundles.names, create, mpicomm=communicator(ranks))
     local = method.local_scenarios
-    parts = together(ranks, lambda: {n: Compiled(m, first_stage(m)) for n, m in local.items()})
-    least = together(ranks, lambda: {n: _least_recourse(part) for n, part in parts.items()})
+    parts = ranks.together(lambda: {n: Compiled(m, first_stage(m)) for n, m in local.items()})
+    least = ranks.together(lambda: {n: _least_recourse(part) for n, part in parts.items()})
     for share in ranks.allgather(least):
         method.valid_eta_lb |= share
     weight = np.array([model._mpisppy_probability for model in local.values()])
@@ -148,5 +154,5 @@ class _WatchedCommunicator:
 
     def _check(self, failure: SolveError | None = None) -> None:
         self._all_know = True
-        raise_together(self._ranks, failure)
+        self._ranks.raise_together(failure)
         self._all_know = False

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,31 +11,16 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 from scipy import sparse
 
 from decomposition.errors import InfeasibleError
-from decomposition.types import Floats, Ints
-
-
-@dataclass(frozen=True, eq=False)
-class Program:
-    """Minimise `cost·x` with `row_lower ≤ matrix·x ≤ row_upper` and `lower ≤ x ≤ upper`."""
-
-    cost: Floats  # (n,)
-    lower: Floats  # (n,)
-    upper: Floats  # (n,)
-    matrix: sparse.csr_array  # (m, n)
-    row_lower: Floats  # (m,)
-    row_upper: Floats  # (m,)
-
-    def part(self, rows: Ints, columns: Ints) -> Program:
-        by_column = (values[columns] for values in (self.cost, self.lower, self.upper))
-        cost, lower, upper = by_column
-        matrix = self.matrix[rows][:, columns]
-        return Program(cost, lower, upper, matrix, self.row_lower[rows], self.row_upper[rows])
+from decomposition.program import Program
+from decomposition.progress import seconds_left
+from decomposition.types import Floats
 
 
 class Compiled:
     """A linear model as a `Program`, whose first columns are the variables in `leading`."""
 
     def __init__(self, model: Any, leading: Sequence = ()) -> None:
+        seconds_left()
         try:
             form = LinearStandardFormCompiler().write(
                 model, format=StandardFormFormat.EXTENDED_MIXED_STANDARD_FORM

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import logging
 import math
-from dataclasses import dataclass
 from typing import Any
 
-import highspy
 import numpy as np
 import piqp
 import pyomo.environ as pyo
@@ -16,82 +14,9 @@ from pyomo.common.log import LoggingIntercept
 from scipy import sparse
 
 from decomposition.errors import InfeasibleError, LimitError, SolveError
-from decomposition.highs import Highs
-from decomposition.sppy.program import Program
+from decomposition.program import Program
+from decomposition.progress import seconds_left
 from decomposition.types import Floats
-
-FEASIBLE = 1e-7  # a row that is violated by less counts as met
-
-_Status = highspy.HighsModelStatus
-
-
-class UnboundedError(SolveError):
-    """A linear program's cost has no lower bound."""
-
-
-@dataclass(frozen=True, eq=False)
-class Optimum:
-    cost: float
-    values: Floats  # (n,)
-    duals: Floats  # (m,) the cost of raising a row's bounds by one
-
-
-class Simplex:
-    """HiGHS on one program. Each solve starts from the basis of the one before."""
-
-    def __init__(self, program: Program, tolerance: float = 1e-9) -> None:
-        self._highs: Any = Highs()
-        self._tolerance, highs = tolerance, self._highs
-        highs.setOptionValue("primal_feasibility_tolerance", tolerance)
-        highs.setOptionValue("dual_feasibility_tolerance", tolerance)
-        lp, matrix = highspy.HighsLp(), program.matrix.tocsc()
-        lp.num_row_, lp.num_col_ = matrix.shape
-        lp.col_cost_, lp.col_lower_, lp.col_upper_ = program.cost, program.lower, program.upper
-        lp.row_lower_, lp.row_upper_ = program.row_lower, program.row_upper
-        lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
-        lp.a_matrix_.value_ = matrix.data
-        if highs.passModel(lp) == highspy.HighsStatus.kError:
-            raise SolveError("HiGHS refused the model: a coefficient is too large or not a number")
-
-    def set_costs(self, cost: Floats) -> None:
-        """Of the first `len(cost)` columns."""
-        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
-
-    def set_row_bounds(self, lower: Floats, upper: Floats) -> None:
-        """Of the first `len(lower)` rows."""
-        rows = np.arange(len(lower), dtype=np.int32)
-        self._highs.changeRowsBounds(len(rows), rows, lower, upper)
-
-    def solve(self, seconds: float = math.inf) -> Optimum:
-        highs = self._highs
-        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)  # its clock never resets
-        highs.run()
-        if highs.getModelStatus() == _Status.kInfeasible and self._tolerance < FEASIBLE:
-            # Data that come from an earlier solve may miss a limit by rounding.
-            self._tolerance = FEASIBLE
-            highs.setOptionValue("primal_feasibility_tolerance", FEASIBLE)
-            highs.run()
-        if highs.getModelStatus() not in (
-            _Status.kOptimal,
-            _Status.kInfeasible,
-            _Status.kTimeLimit,
-        ):
-            # A stale basis or presolve can leave the verdict open; a plain cold solve settles it.
-            highs.clearSolver()
-            highs.setOptionValue("presolve", "off")
-            highs.run()
-        status = highs.getModelStatus()
-        if status == _Status.kInfeasible:
-            raise InfeasibleError("no first-stage decision is feasible in every scenario")
-        if status == _Status.kUnbounded:
-            raise UnboundedError("the cost has no lower bound")
-        if status == _Status.kTimeLimit:
-            raise LimitError("the time limit passed before HiGHS reached an optimum")
-        if status not in (_Status.kOptimal, _Status.kModelEmpty):
-            raise SolveError(f"HiGHS ended with the status '{highs.modelStatusToString(status)}'")
-        solution = highs.getSolution()
-        values, duals = np.array(solution.col_value), np.array(solution.row_dual)
-        return Optimum(highs.getObjectiveValue(), values, duals)
 
 
 class Proximal:
@@ -110,6 +35,7 @@ class Proximal:
 
     def solve(self, shift: Floats, rho: float) -> Floats:
         """The values of those first columns."""
+        seconds_left()
         program, count = self._program, len(shift)
         cost = program.cost.copy()
         cost[:count] += shift
@@ -130,9 +56,11 @@ class Proximal:
         if status != piqp.PIQP_SOLVED:
             self._piqp.settings.iterative_refinement_always_enabled = True  # slower, and surer
             status = self._piqp.solve()
-        if status != piqp.PIQP_SOLVED:
+        x = np.array(self._piqp.result.x[:count])
+        is_near = status == piqp.PIQP_MAX_ITER_REACHED and self._piqp.result.info.primal_res < 1e-4
+        if status != piqp.PIQP_SOLVED and not is_near:
             raise SolveError(f"PIQP ended a proximal subproblem with the status {status.name}")
-        return np.array(self._piqp.result.x[:count])
+        return x
 
 
 def takes_quadratic_costs(solver: str) -> bool:

@@ -15,7 +15,6 @@ from decomposition.errors import SolveError
 from decomposition.progress import Iteration, Progress
 from decomposition.ranks import Ranks
 from decomposition.sppy import no_log_files, quiet
-from decomposition.sppy.failures import raise_together
 from decomposition.sppy.hedging import Hedged, Hedging, Settings
 from decomposition.sppy.incumbent import Incumbent
 from decomposition.sppy.subproblems import ScenarioModels, Solved
@@ -53,7 +52,7 @@ def hedge_with_spokes(
     end = ranks.broadcast(role.opt.end())
     role.cylinder_comm.Free()
     progress.iterations[known:] = ranks.broadcast(progress.iterations[known:])
-    raise_together(ranks, role.failure)
+    ranks.raise_together(role.failure)
     lower, upper = ranks.max([role.lower_bound, -role.upper_bound])
     return Hedged(role.solved(), float(lower), float(-upper), end)
 

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from mpisppy.utils.sputils import attach_root_node
 from pyomo.common.gc_manager import PauseGC
 
+from decomposition.progress import seconds_left
 from decomposition.types import Floats
 
 _LEAST_WEIGHT = 0.1  # of an equal share
@@ -52,6 +53,7 @@ class Bundles:
         groups = np.array_split(np.arange(scenarios), distinct)
         group = np.arange(max(distinct, at_least)) % distinct
         self._build = models.build
+        self._built: dict[str, pyo.ConcreteModel] = {}
         self._members = [groups[g] for g in group]
         self._probability = [models.probability[groups[g]] / np.sum(group == g) for g in group]
         held = np.array([p.sum() for p in self._probability])
@@ -59,8 +61,19 @@ class Bundles:
         self.weight: Floats = weight / weight.sum()
         self.names = [f"scenario{b}" for b in range(len(held))]
 
+    def build(self, numbers: range) -> dict[str, pyo.ConcreteModel]:
+        """Ahead of `create`, which may not stop at the time limit as other ranks would wait."""
+        built = {}
+        for b in numbers:
+            seconds_left()
+            built[self.names[b]] = self.create(self.names[b])
+        self._built = dict(built)
+        return built
+
     def create(self, name: str) -> pyo.ConcreteModel:
         """mpi-sppy's `scenario_creator`."""
+        if name in self._built:
+            return self._built.pop(name)
         b = int(name.removeprefix("scenario"))
         scaled = self._probability[b] / self.weight[b]
         with PauseGC():

@@ -1,13 +1,14 @@
-"""Clear one window: solve it, relax it if need be, price it and certify it."""
+"""Clear one window: solve it, relax it if need be, certify it and price it."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from decomposition.errors import InfeasibleError, SolveError
+from decomposition.errors import InfeasibleError, LimitError, SolveError
+from decomposition.launcher import roll_call
 from decomposition.progress import Iteration, Progress, relative_gap
 from decomposition.ranks import Ranks
 from rwsp.errors import InfeasibleWindowError, SolverError
@@ -18,6 +19,8 @@ from rwsp.pricing.prices import Prices, extract_prices
 from rwsp.window.data import Window
 from rwsp.window.solution import Solution
 
+Status = Literal["optimal", "relaxed", "approximate"]
+
 
 @dataclass(frozen=True, eq=False)
 class Cleared:
@@ -25,12 +28,13 @@ class Cleared:
     solution: Solution
     prices: Prices
     certificate: Certificate
-    status: Literal["optimal", "relaxed", "approximate"]
+    status: Status
     lower_bound: float  # $
     gap: float
     iterations: list[Iteration]
+    recoveries: dict[str, int]  # by kind, over all ranks
     seconds: float  # from the window's arrays to certified prices
-    warning: str | None  # for a relaxed window: where it is out of balance, and by how much
+    warning: str | None  # where a relaxed window is out of balance, or why it was restarted
 
 
 def clear_window(
@@ -51,8 +55,8 @@ def clear_window(
     if stuck := stuck_generator(window):
         raise InfeasibleWindowError(f"{place} is infeasible: {stuck}")
     try:
-        window, solution = _solve_or_relax(window, method, Context(ranks, progress, gap))
-        certificate = certify(window, solution, ranks)
+        proven, setback = _with_recovery(window, method, Context(ranks, progress, gap))
+        window, solution, certificate, status, bound = proven
         prices = extract_prices(window, solution, ranks)
     except InfeasibleError:
         raise InfeasibleWindowError(
@@ -61,25 +65,7 @@ def clear_window(
     except SolveError as error:
         raise SolverError(f"{place}: {error}") from error
 
-    status: Literal["optimal", "relaxed", "approximate"]
-    bound, fault = certificate.bound, certificate.fault()
-    if solution.approximate_bound is not None and certificate.feasible:
-        status, bound = "approximate", solution.approximate_bound
-        if not bound <= certificate.cost + 1e-6 * max(abs(certificate.cost), 1.0):
-            raise SolverError(
-                f"{place}: the method's lower bound, ${bound:.10g}, is above the cost of its own "
-                f"dispatch, ${certificate.cost:.10g}"
-            )
-        if not math.isfinite(certificate.bound):
-            raise SolverError(f"{place}: the method's duals are not all finite")
-    elif fault is None:
-        status = "relaxed" if window.relaxed else "optimal"
-    elif gap is not None and certificate.fault(gap) is None:
-        status = "approximate"
-    else:
-        raise SolverError(f"{place}: the solution failed its certificate: {fault}")
-
-    warning = None
+    warnings = [f"{place} was solved again with safe settings, as {setback}"] if setback else []
     if window.relaxed:
         imbalance = describe_imbalance(window, solution, certificate)
         if strict:
@@ -87,18 +73,87 @@ def clear_window(
                 f"{place} is infeasible: {imbalance}. Add supply or line capacity there, or drop "
                 "--strict to price the imbalance."
             )
-        warning = f"{place} is infeasible as written, so it was relaxed: {imbalance}"
+        warnings.append(f"{place} is infeasible as written, so it was relaxed: {imbalance}")
     return Cleared(
-        window, solution, prices, certificate, status, bound, relative_gap(bound, certificate.cost),
-        progress.iterations, progress.seconds, warning,
-    )  # fmt: skip
+        window=window,
+        solution=solution,
+        prices=prices,
+        certificate=certificate,
+        status=status,
+        lower_bound=bound,
+        gap=relative_gap(bound, certificate.cost),
+        iterations=progress.iterations,
+        recoveries=progress.all_recoveries(),
+        seconds=progress.seconds,
+        warning="; ".join(warnings) or None,
+    )
 
 
-def _solve_or_relax(window: Window, method: Method, context: Context) -> tuple[Window, Solution]:
-    try:
-        return window, method.solve(window, context)
-    except InfeasibleError:
-        if window.relaxed:
-            raise
-    relaxed = replace(window, relaxed=True)
-    return relaxed, method.solve(relaxed, context)
+class _Proven(NamedTuple):
+    window: Window
+    solution: Solution
+    certificate: Certificate
+    status: Status
+    bound: float
+
+
+def _with_recovery(window: Window, method: Method, context: Context) -> tuple[_Proven, str | None]:
+    """Also gives what went wrong in a first attempt, if there had to be a second."""
+    safely = getattr(method, "solve_safely", None)
+    if safely is None:
+        return _solve_and_prove(window, method.solve, context), None
+    with roll_call(context.ranks) as all_failed:
+        try:
+            proven = _solve_and_prove(window, method.solve, context)
+            if proven.window.relaxed == window.relaxed or _needs_relaxing(proven):
+                return proven, None
+            setback = "it was found infeasible, but needed no imbalance"
+        except SolveError as error:
+            if isinstance(error, LimitError) or not all_failed():
+                raise
+            setback = str(error)
+    context.progress.recoveries["restart"] += context.ranks.is_root
+    return _solve_and_prove(window, safely, context), setback
+
+
+def _needs_relaxing(proven: _Proven) -> bool:
+    short = proven.solution.requirement_short
+    return bool(proven.certificate.imbalance.any() or (short is not None and short.any()))
+
+
+def _solve_and_prove(
+    window: Window, solve: Callable[[Window, Context], Solution], context: Context
+) -> _Proven:
+    with context.progress.running():
+        try:
+            solution = solve(window, context)
+        except InfeasibleError:
+            if window.relaxed:
+                raise
+            solution = None
+        if solution is None:
+            window = replace(window, relaxed=True)
+            solution = solve(window, context)
+    certificate = certify(window, solution, context.ranks)
+    return _Proven(window, solution, certificate, *_judge(window, solution, certificate, context))
+
+
+def _judge(
+    window: Window, solution: Solution, certificate: Certificate, context: Context
+) -> tuple[Status, float]:
+    """The status and the lower bound."""
+    bound, fault = solution.approximate_bound, certificate.fault()
+    if bound is not None and certificate.feasible:
+        if not bound <= certificate.cost + 1e-6 * max(abs(certificate.cost), 1.0):
+            raise SolveError(
+                f"the method's lower bound, ${bound:.10g}, is above the cost of its own "
+                f"dispatch, ${certificate.cost:.10g}"
+            )
+        if not math.isfinite(certificate.bound):
+            raise SolveError("the method's duals are not all finite")
+        return "approximate", bound
+    if fault is None:
+        return "relaxed" if window.relaxed else "optimal", certificate.bound
+    if context.gap is not None and certificate.fault(context.gap) is None:
+        return "approximate", certificate.bound
+    raise SolveError(f"the solution failed its certificate: {fault}")

@@ -26,16 +26,21 @@ def realised_charges(cleared: Cleared, actual: Actual, ranks: Ranks) -> Floats |
         return np.zeros_like(error)
 
     running = set(np.flatnonzero(units.total(np.abs(units.block_max[0]))).tolist())
+    alike = np.array(
+        [
+            outage.lines == actual.outage.lines
+            and not running & (set(outage.generators) ^ set(actual.outage.generators))
+            for outage in window.scenarios.outages
+        ]
+    )
     value, probability = np.zeros_like(error), 0.0
     for duals in cleared.solution.duals():
         if duals.interval > 0 or duals.scenarios is None:
             continue
         batch = DualBatch.of(window, duals)
-        differing = running & (set(batch.outage.generators) ^ set(actual.outage.generators))
-        if differing or batch.outage.lines != actual.outage.lines:
-            continue
         weight = batch.probability[batch.row] * batch.share
         same = (np.abs(batch.errors - error) <= _SAME_MW).all(axis=1) & (weight > 0.0)
+        same &= alike[window.scenarios.outage[0, duals.scenarios]]
         omega = batch.nodal[batch.row[same]] * batch.share[same, None]
         ceiling = np.where(actual.demand > 0.0, weight[same, None] * loads.shed_cost, np.inf)
         by_load = np.minimum(omega[:, loads.bus], ceiling)  # ω − γ

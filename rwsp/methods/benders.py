@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from decomposition.benders.solve import Result, solve
 from decomposition.benders.warmup import prepare
-from decomposition.problem import Problem
+from decomposition.certificate import RecourseDuals
+from decomposition.problem import ROW_UPPER, Problem
 from decomposition.ranks import Ranks
 from decomposition.types import Floats, Ints
 from rwsp.grid.topology import Topology, topology
@@ -32,16 +34,22 @@ class Benders:
         prepare(window.scenarios.count * window.length, columns, announce=ranks.is_root)
 
     def solve(self, window: Window, context: Context) -> Solution:
+        return self._solve(window, context, safe=False)
+
+    def solve_safely(self, window: Window, context: Context) -> Solution:
+        self._memory = None
+        return self._solve(window, context, safe=True)
+
+    def _solve(self, window: Window, context: Context, safe: bool) -> Solution:
         at = Layout.of(window)
         stage, rows = first_stage(window, at)
         groups = second_stage(window, at, context.ranks)
         problem = Problem(stage, [group.recourse for group in groups])
-        memory = self._memory
-        start = memory.start_for(window, at, rows, groups) if memory else cold_start(window, at)
+        start = self._memory.start_for(window, at, rows) if self._memory else cold_start(window, at)
         with context.progress.scaled(window.hours):
-            result = solve(problem, context.ranks, context.progress, context.gap, start)
+            result = solve(problem, context.ranks, context.progress, context.gap, start, safe)
         if self._warm_start:
-            self._memory = Memory.of(window, at, rows, groups, result)
+            self._memory = Memory.of(window, at, rows, result)
         return _solution(window, at, rows, groups, result)
 
 
@@ -61,16 +69,16 @@ def _solution(
     def duals() -> list[NetworkDuals]:
         grid, only = topology(window.network, window.lines_out), np.zeros(1, dtype=np.int64)
         found = [
-            _network_duals(grid, t, None, only, which, values[None])
+            _network_duals(grid, t, None, RecourseDuals(slice(1), only, which, values[None]))
             for t, (which, values) in enumerate(result.duals.implicit)
         ]
-        return found + [
-            _network_duals(
-                group.grid, group.interval, group.members[d.run], d.line, d.rows, d.values
-            )
-            for g, group in enumerate(groups)
-            for d in result.recourse_duals(g)
-        ]
+        for g, group in enumerate(groups):
+            for run in result.recourse_duals(g):
+                own = _network_duals(group.grid, group.interval, group.members[run.run], run)
+                found.append(
+                    own if group.recourse.changes is None else _in_service(group, run, own)
+                )
+        return found
 
     ramp_up, ramp_down, up_cap, down_cap = 0.0 - row_duals[rows.limits]
     return Solution(
@@ -120,10 +128,22 @@ def operation_of(
 
 
 def _network_duals(
-    grid: Topology, t: int, members: Ints | None, line: Ints, rows: Ints, values: Floats
+    grid: Topology, t: int, members: Ints | None, duals: RecourseDuals
 ) -> NetworkDuals:
-    binding = values.any(axis=0)
-    rows, values = rows[binding], values[:, binding]
+    binding = duals.values.any(axis=0)
+    rows, values = duals.rows[binding], duals.values[:, binding]
     is_line = rows >= grid.islands
     congestion = Columns(rows[is_line] - grid.islands, -values[:, is_line])
-    return NetworkDuals(t, members, line, values @ grid.take(rows), congestion)
+    return NetworkDuals(t, members, duals.line, values @ grid.take(rows), congestion)
+
+
+def _in_service(group: Group, run: RecourseDuals, duals: NetworkDuals) -> NetworkDuals:
+    """The row of a line that is out has a dual, but it is not the price of a limit."""
+    assert group.recourse.changes is not None
+    changes = group.recourse.changes.take(np.arange(run.run.start, run.run.stop))
+    row, line = np.repeat(duals.row, np.diff(changes.start)), changes.row - group.grid.islands
+    priced, values = duals.congestion.index, duals.congestion.values
+    out = (changes.field == ROW_UPPER) & np.isin(line, priced)
+    values[row[out], priced.searchsorted(line[out])] = 0.0
+    binding = values.any(axis=0)
+    return replace(duals, congestion=Columns(priced[binding], values[:, binding]))

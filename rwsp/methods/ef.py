@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from decomposition.progress import Progress, relative_gap
+from decomposition.progress import relative_gap
 from decomposition.sppy.extensive import Extensive
 from decomposition.sppy.subproblems import Solved
 from rwsp.methods.interface import Context
@@ -31,21 +31,19 @@ class ExtensiveForm:
 
         def solve_on_root() -> tuple[float, float]:
             nonlocal solved
-            solved, lower, upper = self._solve_with_tie_rules(whole, progress)
+            solved, lower, upper = self._solve_with_tie_rules(whole)
             return lower, upper
 
         progress.record(*ranks.on_root(solve_on_root))
         return read_solution(window, solved, ranks)
 
-    def _solve_with_tie_rules(
-        self, window: Window, progress: Progress
-    ) -> tuple[Solved, float, float]:
+    def _solve_with_tie_rules(self, window: Window) -> tuple[Solved, float, float]:
         # Costs per hour keep the tie costs above the solver's tolerance in short intervals.
         form = Extensive(scenario_models(window), self.solver, scale=1 / window.hours)
-        plain = form.solve(progress.seconds_left)
+        plain = form.solve()
         ramps = [row for m in form.models for row in (*m.ramp_up.values(), *m.ramp_down.values())]
-        dual = form.solve(progress.seconds_left, loosen=ramps, by=RAMP_HAIR) if ramps else plain
-        primal = form.solve(progress.seconds_left, extra_cost=np.ravel(tie_costs(window)))
+        dual = form.solve(loosen=ramps, by=RAMP_HAIR) if ramps else plain
+        primal = form.solve(extra_cost=np.ravel(tie_costs(window)))
         if relative_gap(dual.cost, plain.cost) > _TIE_GAP:
             dual = plain
         if relative_gap(plain.cost, primal.cost) > _TIE_GAP:

@@ -25,7 +25,8 @@ class Method(Protocol):
     the window is infeasible, and is then called again with the window relaxed.
 
     A method may also have `prepare(window, ranks)`, which is called before the window's clock
-    starts, to load libraries.
+    starts, to load libraries. And it may have `solve_safely(window, context)`, which gets a second
+    try at a window that failed, or failed its certificate.
     """
 
     def solve(self, window: Window, context: Context) -> Solution: ...

@@ -6,7 +6,6 @@ from numbers import Integral
 
 from decomposition.highs import start_pool
 from decomposition.installed import installed_as
-from decomposition.progress import Progress
 from decomposition.ranks import Ranks
 from rwsp.errors import InputError
 from rwsp.methods.interface import Context, Method
@@ -52,5 +51,4 @@ class Finish:
     def solve(self, window: Window, context: Context) -> Solution:
         """Its iterations go unrecorded, so that the results show the first method's own."""
         assert self.method is not None
-        progress = Progress(context.ranks, context.progress.seconds_left)
-        return self.method.solve(window, Context(context.ranks, progress))
+        return self.method.solve(window, Context(context.ranks, context.progress.unrecorded()))

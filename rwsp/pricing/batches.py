@@ -10,20 +10,58 @@ from scipy import sparse
 
 from decomposition.errors import SolveError
 from decomposition.ranks import Ranks
-from decomposition.types import Bools, Floats, Ints
+from decomposition.types import Floats, Ints
 from rwsp.case.components import Outage
 from rwsp.window.data import Window
 from rwsp.window.solution import Columns, NetworkDuals
 
 
 @dataclass(frozen=True, eq=False)
+class Failures:
+    """What is out in each of n cases."""
+
+    lines: tuple[int, ...]  # in all of them
+    further: Ints  # (n, r) each one's other lines, padded with −1
+    tripped: tuple[Ints, Ints]  # the case and the block, for each block of a unit that is out
+
+    @staticmethod
+    def of(window: Window, outages: Sequence[Outage], kind: Ints) -> Failures:
+        """Case i has `outages[kind[i]]`."""
+        present = np.bincount(kind) > 0
+        own = [outages[k] for k in np.flatnonzero(present).tolist()]
+        common = set(own[0].lines).intersection(*(outage.lines for outage in own))
+
+        def by_case(lists: list[list[int]]) -> Ints:
+            width = max(map(len, lists))
+            if not width:
+                return np.zeros((len(kind), 0), np.int64)
+            table = np.array([items + [-1] * (width - len(items)) for items in lists])
+            return table[(present.cumsum() - 1)[kind]]
+
+        further = by_case([[i for i in outage.lines if i not in common] for outage in own])
+        if further.size and np.isin(further, window.network.couplers).any():
+            raise SolveError("the method put scenarios with different couplers out in one batch")
+        edge = [*window.generators.first_block.tolist(), len(window.generators.owner)]
+        blocks = by_case(
+            [[k for i in outage.generators for k in range(edge[i], edge[i + 1])] for outage in own]
+        )
+        tripped = np.nonzero(blocks >= 0)[0], blocks[blocks >= 0]
+        return Failures(tuple(sorted(common)), further, tripped)
+
+    @property
+    def further_places(self) -> tuple[Ints, Ints]:
+        """Where those lines are in an array (L, n)."""
+        return self.further[self.further >= 0], np.nonzero(self.further >= 0)[0]
+
+
+@dataclass(frozen=True, eq=False)
 class Batch:
-    """n scenarios of one interval with the same outage, or the nominal case with weight 1."""
+    """n scenarios of one interval, or the nominal case with weight 1."""
 
     interval: int
     is_nominal: bool
-    outage: Outage
-    tripped: Bools  # (K,) the blocks of the generators that are out
+    outages: Sequence[Outage]
+    kind: Ints  # (n,) positions in `outages`
     probability: Floats  # (n,)
     errors: Floats  # (n, D + R) MW
     limit: Floats  # (L,) MW
@@ -32,19 +70,24 @@ class Batch:
     def of(window: Window, interval: int, members: Ints | None) -> Batch:
         scenarios, ratings = window.scenarios, window.ratings
         if members is None:
-            outage, limit = Outage(window.lines_out), ratings.limit[interval]
-            probability, errors = np.ones(1), np.zeros((1, scenarios.errors.shape[2]))
-        else:
-            kinds = scenarios.outage[interval].take(members)
-            if (kinds != kinds[0]).any():
-                raise SolveError("the method put scenarios with different outages in one batch")
-            outage, limit = scenarios.outages[kinds[0]], ratings.emergency_limit[interval]
-            probability = scenarios.probability.take(members)
-            errors = scenarios.errors[interval].take(members, axis=0)
-        tripped = np.zeros(len(window.generators.names), dtype=bool)
-        tripped[list(outage.generators)] = True
-        by_block = tripped[window.generators.owner]
-        return Batch(interval, members is None, outage, by_block, probability, errors, limit)
+            return Batch(
+                interval=interval,
+                is_nominal=True,
+                outages=[Outage(window.lines_out)],
+                kind=np.zeros(1, np.int64),
+                probability=np.ones(1),
+                errors=np.zeros((1, scenarios.errors.shape[2])),
+                limit=ratings.limit[interval],
+            )
+        return Batch(
+            interval=interval,
+            is_nominal=False,
+            outages=scenarios.outages,
+            kind=scenarios.outage[interval].take(members),
+            probability=scenarios.probability.take(members),
+            errors=scenarios.errors[interval].take(members, axis=0),
+            limit=ratings.emergency_limit[interval],
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +95,7 @@ class DualBatch:
     """The J rows of a `NetworkDuals`, each with the mean of the scenarios that share it."""
 
     interval: int
-    outage: Outage
-    tripped: Bools  # (K,)
+    out: Failures  # by row
     limit: Floats  # (L,) MW
     nodal: Floats  # (J, N)
     congestion: Columns  # (J, lines), the couplers included
@@ -71,12 +113,23 @@ class DualBatch:
         share = np.divide(batch.probability, total, out=np.ones_like(total), where=total > 0.0)
         if np.abs(np.bincount(duals.row, share, rows) - 1.0).max() > 1e-9:
             raise SolveError("the method gave a row of duals that is not split among scenarios")
-        mean_error = sum_rows(batch.errors, duals.row, rows, share)
+        kind = np.zeros(rows, batch.kind.dtype)
+        kind[duals.row] = batch.kind
+        if (kind[duals.row] != batch.kind).any():
+            raise SolveError("the method gave one row of duals to scenarios with different outages")
+        out = Failures.of(window, batch.outages, kind)
         return DualBatch(
-            duals.interval, batch.outage, batch.tripped, batch.limit,
-            duals.nodal, congestion_of(window, duals, batch.outage.lines),
-            probability, mean_error, duals.row, share, batch.errors,
-        )  # fmt: skip
+            interval=duals.interval,
+            out=out,
+            limit=batch.limit,
+            nodal=duals.nodal,
+            congestion=congestion_of(window, duals, out.lines),
+            probability=probability,
+            mean_error=sum_rows(batch.errors, duals.row, rows, share),
+            row=duals.row,
+            share=share,
+            errors=batch.errors,
+        )
 
     def by_scenario(self, values: Floats) -> tuple[Floats, Floats]:
         """Split the non-zero rows of `values` among their scenarios; also give those errors."""

@@ -57,8 +57,9 @@ class Certificate:
 
 def certify(window: Window, solution: Solution, ranks: Ranks) -> Certificate:
     """Collective: every rank checks its own scenarios, and all return the same certificate."""
-    primal = PrimalCheck(window, solution)
-    dual = DualCheck(window, solution, count_nominal=ranks.is_root)
+    primal, dual = ranks.together(
+        lambda: (PrimalCheck(window, solution), DualCheck(window, solution, ranks.is_root))
+    )
     sums = [primal.recourse_cost, primal.scenario_imbalance_cost, dual.constant, dual.slopes]
     sum_over_ranks(sums, ranks)
     bound = window.hours * dual.bound()

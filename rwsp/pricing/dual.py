@@ -15,6 +15,8 @@ from rwsp.pricing.residuals import Residuals
 from rwsp.window.data import Window
 from rwsp.window.solution import Solution
 
+_FAR = 1e5  # MW
+
 
 class DualCheck:
     """Values are in $/h. Sum `constant` and `slopes` over ranks, then call `bound`."""
@@ -34,10 +36,11 @@ class DualCheck:
 
     def _network(self, batch: DualBatch) -> None:
         """Angles are free, so their reduced costs must vanish: Aᵀ·b·(A·ω + φ) = 0."""
-        grid = power_flow(self._window.network, batch.outage.lines)
+        grid = power_flow(self._window.network, batch.out.lines)
         lines, congestion = batch.congestion.index, batch.congestion.values
         spread = grid.incidence @ batch.nodal.T
         spread[lines] += congestion.T
+        spread[batch.out.further_places] = 0.0
         reduced = grid.branches.T @ (grid.susceptance[:, None] * spread)
         self.residuals.note("Kirchhoff's laws", np.abs(reduced).sum(axis=1) / grid.stiffness)
         self.constant -= grid.shift_flow @ spread.sum(axis=1)
@@ -60,21 +63,24 @@ class DualCheck:
         if window.renewables.names:
             value, errors = batch.by_scenario(np.maximum(batch.nodal[:, window.renewables.bus], 0))
             available = np.maximum(window.availability[t] + errors[:, count:], 0.0)
-            self.constant -= np.vdot(value, available)
+            self.constant -= np.vdot(value, _within_reach(available, value))
         if links.names:
             margin = batch.nodal[:, links.from_bus] - batch.nodal[:, links.to_bus]
             least, most = window.ratings.min_transfer[t], window.ratings.max_transfer[t]
-            best = np.minimum(margin * least, margin * most)
-            self.constant += best.sum()
+            self.constant += np.vdot(
+                margin, _within_reach(np.where(margin > 0, least, most), margin)
+            )
         at_unit = batch.nodal[:, units.block_bus]
-        saved = weight.sum() * units.energy_cost[t]
-        self.slopes[0, t] -= np.where(batch.tripped, saved, at_unit.sum(axis=0))
+        row, block = tripped = batch.out.tripped
+        at_unit[tripped] = batch.probability[row] * units.energy_cost[t, block]  # what it saves
+        self.slopes[0, t] -= at_unit.sum(axis=0)
         if is_nominal:
             return
         raising = np.minimum(weight * units.redispatch_up_cost[t] - at_unit, 0.0)
         lowering = np.minimum(at_unit - weight * units.redispatch_down_cost[t], 0.0)
-        self.slopes[1, t] += raising.sum(axis=0) * ~batch.tripped
-        self.slopes[2, t] += lowering.sum(axis=0) * ~batch.tripped
+        raising[tripped] = lowering[tripped] = 0.0
+        self.slopes[1, t] += raising.sum(axis=0)
+        self.slopes[2, t] += lowering.sum(axis=0)
         shedding, errors = batch.by_scenario(np.minimum(weight * loads.shed_cost - at_load, 0.0))
         self.constant += np.vdot(shedding, np.maximum(window.demand[t] + errors[:, :count], 0.0))
 
@@ -103,13 +109,30 @@ class DualCheck:
                 self.residuals.note("the imbalance cost", price - window.imbalance_cost)
         energy = units.energy_cost + self.slopes[0] + (on_high + on_low)[:, units.owner]
         up, down = up[:, units.owner] + self.slopes[1], down[:, units.owner] + self.slopes[2]
+        low, high = solution.energy - solution.reserve_down, solution.energy + solution.reserve_up
+        least = self._near(units.block_min, low, np.maximum(energy, -down))
+        most = -self._near(-units.block_max, -high, np.maximum(-energy, -up))
         # A block's range is best left idle, or given whole to one of the three products.
         best = np.minimum(np.minimum(energy, 0.0), np.minimum(up, energy + down))
-        width = units.block_max - units.block_min
-        return float(total + np.vdot(energy, units.block_min) + np.vdot(best, width))
+        return float(total + np.vdot(energy, least) + np.vdot(best, most - least))
+
+    def _near(self, limit: Floats, value: Floats | float, gain: Floats) -> Floats:
+        """A lower limit, brought in to `_FAR` below `value` if it is further.
+
+        Round-off in the duals times 1e9 MW would swamp the bound. So such a limit counts as none,
+        and what a MW beyond the near one would `gain` must be nothing.
+        """
+        is_far = limit < value - _FAR
+        self.residuals.note("a limit that is far away", gain * is_far)
+        return np.where(is_far, value - _FAR, limit)
 
     def _rent(self, what: str, dual: Floats, limit: Floats) -> float:
         """Σ dual · limit. A dual is never negative, and is zero where there is no limit."""
         exists = np.isfinite(limit)
         self.residuals.note(f"the sign at {what}", np.where(exists, -dual, np.abs(dual)))
         return float(dual[exists] @ limit[exists])
+
+
+def _within_reach(limit: Floats, price: Floats) -> Floats:
+    """As `DualCheck._near`, where the solution is not at hand: only round-off is excused."""
+    return np.where(np.abs(price) < 1e-9, np.clip(limit, -_FAR, _FAR), limit)

@@ -39,20 +39,53 @@ class PowerFlow:
         self.stiffness, self._angles = _grounded(ends, self.susceptance, self.branches)
         self._shift_injection = self.branches.T @ self.shift_flow
 
-    def flows(self, injection: Floats, chosen: Floats) -> tuple[Floats, Floats]:
+    def flows(self, injection: Floats, chosen: Floats, further: Ints) -> tuple[Floats, Floats]:
         """Line flows (L, n), and what they leave unbalanced at each bus (N, n), in MW.
 
-        `chosen` (Z, n) is what the solution itself sends through each coupler.
+        `chosen` (Z, n) is what the solution itself sends through each coupler, and `further`
+        (n, r) has the lines that are out besides, padded with −1.
         """
         couplers = self._couplers
         by_node = injection if couplers is None else couplers.total @ injection
-        flow = self.branches @ self._angles(by_node + self._shift_injection[:, None])
-        flow *= self.susceptance[:, None]
+        flow = self._response(by_node + self._shift_injection[:, None])
         flow -= self.shift_flow[:, None]
+        if further.size:
+            divert = self._diversion(further)
+            flow = divert(flow)
+            flow += divert(self._response(by_node - self.branches.T @ flow))  # the round-off
         if couplers is not None:
             flow[couplers.live] = chosen[couplers.in_service]
             flow[couplers.tree] += couplers.carry(injection - self.incidence.T @ flow)
         return flow, injection - self.incidence.T @ flow
+
+    def _response(self, injection: Floats) -> Floats:
+        flow = self.branches @ self._angles(injection)
+        flow *= self.susceptance[:, None]
+        return flow
+
+    def _diversion(self, out: Ints) -> Callable[[Floats], Floats]:
+        """The map from flows to what they become without the lines `out`, by outage factors.
+
+        The result always follows from some angles. If it is wrong, as where an island is out of
+        balance, that shows at the buses.
+        """
+        given, case = out >= 0, np.arange(len(out))[:, None]
+        lines, place = np.unique(out, return_inverse=True)
+        place, across = place.reshape(out.shape), self.branches[lines].T
+        response = self._response(across.toarray() if sparse.issparse(across) else across)
+        own = response[out[:, :, None], place[:, None, :]] * given[:, :, None] * given[:, None, :]
+        left, values, right = np.linalg.svd(np.eye(out.shape[1]) - own)
+        values[values < 1e-8] = np.inf  # nothing can go round a bridge
+
+        def divert(flow: Floats) -> Floats:
+            lost = flow[out, case] * given
+            sent = np.einsum("nji,nj->ni", right, np.einsum("nji,nj->ni", left, lost) / values)
+            for r in range(out.shape[1]):
+                flow += response[:, place[:, r]] * sent[:, r]
+            flow[out[given], np.nonzero(given)[0]] = 0.0
+            return flow
+
+        return divert
 
 
 class _Couplers:

@@ -103,13 +103,14 @@ def _add_generator_terms(window: Window, batch: DualBatch, now: dict[str, Floats
     """α = max(0, ω − ε·C_up) and β = max(0, ε·C_down − ω): the smallest valid multipliers."""
     generators, t = window.generators, batch.interval
     omega, weight = batch.nodal[:, generators.block_bus], batch.probability[:, None]
-    alpha = np.maximum(omega - weight * generators.redispatch_up_cost[t], 0.0).sum(axis=0)
-    beta = np.maximum(weight * generators.redispatch_down_cost[t] - omega, 0.0).sum(axis=0)
-    now["reserve_up_capacity"] += np.where(batch.tripped, 0.0, alpha)
-    now["reserve_down_capacity"] += np.where(batch.tripped, 0.0, beta)
-    if batch.outage.generators:
-        saved = weight.sum() * generators.energy_cost[t] - omega.sum(axis=0)
-        now["energy_outage"] += np.where(batch.tripped, saved, 0.0)
+    alpha = np.maximum(omega - weight * generators.redispatch_up_cost[t], 0.0)
+    beta = np.maximum(weight * generators.redispatch_down_cost[t] - omega, 0.0)
+    row, block = tripped = batch.out.tripped
+    alpha[tripped] = beta[tripped] = 0.0
+    now["reserve_up_capacity"] += alpha.sum(axis=0)
+    now["reserve_down_capacity"] += beta.sum(axis=0)
+    saved = batch.probability[row] * generators.energy_cost[t, block] - omega[tripped]
+    now["energy_outage"] += np.bincount(block, saved, len(generators.owner))
 
 
 def _add_deviation_terms(window: Window, batch: DualBatch, now: dict[str, Floats]) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from decomposition.types import Floats
-from rwsp.pricing.batches import Batch, sum_rows
+from rwsp.pricing.batches import Batch, Failures, sum_rows
 from rwsp.pricing.physics import power_flow
 from rwsp.pricing.residuals import Residuals
 from rwsp.window.data import Window
@@ -67,16 +67,22 @@ class PrimalCheck:
         count, buses = len(loads.names), len(window.network.buses)
         errors = np.ascontiguousarray(batch.errors.T)
         demand = errors[:count] + window.demand[t][:, None]
-        energy = np.where(batch.tripped, 0.0, self._solution.energy[t])
+        energy, out = self._solution.energy[t], Failures.of(window, batch.outages, batch.kind)
+        case, tripped = out.tripped
 
         blocks, moved = operation.redispatch.index, _by_row(operation.redispatch)
-        free = ~batch.tripped[blocks] & (not batch.is_nominal)
+        free = not batch.is_nominal
+        if len(tripped):
+            place = np.full(len(energy), -1)
+            place[blocks] = np.arange(len(blocks))
+            shown = place[tripped] >= 0
+            note("a unit's outage", np.abs(moved[place[tripped[shown]], case[shown]]))
         note("an up reserve", moved.max(axis=1) - free * self._solution.reserve_up[t, blocks])
         note("a down reserve", -moved.min(axis=1) - free * self._solution.reserve_down[t, blocks])
         raised = np.maximum(moved, 0.0) @ batch.probability
         cost = units.redispatch_up_cost[t, blocks] @ raised
         cost += units.redispatch_down_cost[t, blocks] @ (moved @ batch.probability - raised)
-        cost -= batch.probability.sum() * units.energy_cost[t] @ (self._solution.energy[t] - energy)
+        cost -= batch.probability[case] @ (units.energy_cost[t] * energy)[tripped]
 
         shed_at, shed = operation.shed.index, _by_row(operation.shed)
         sheddable = np.maximum(demand[shed_at], 0.0) * (not batch.is_nominal)
@@ -94,6 +100,7 @@ class PrimalCheck:
 
         scheduled = np.bincount(units.block_bus, energy, buses)[:, None]
         injection = scheduled - sum_rows(demand, loads.bus, buses)
+        np.subtract.at(injection, (units.block_bus[tripped], case), energy[tripped])
         for values, bus in [
             (moved, units.block_bus[blocks]),
             (shed, loads.bus[shed_at]),
@@ -105,8 +112,8 @@ class PrimalCheck:
                 injection += sum_rows(values, bus, buses)
         if window.relaxed:
             injection[operation.imbalance.index] += self._imbalance(operation, batch)
-        grid = power_flow(window.network, batch.outage.lines)
-        flow, unbalanced = grid.flows(injection, forward - reverse)
+        grid = power_flow(window.network, out.lines)
+        flow, unbalanced = grid.flows(injection, forward - reverse, out.further)
         note("a bus's balance", np.abs(unbalanced))
         note("a line's limit", np.abs(flow).max(axis=1) - batch.limit)
         if batch.is_nominal:

@@ -6,12 +6,13 @@ import csv
 import io
 from collections.abc import Sequence
 
+from decomposition.progress import RECOVERIES
 from rwsp.results.text import csv_lines
 
 # List each new column here, with its value in the rows of a release that did not have it.
 # An empty text stands for a value that is not known.
 ADDED: dict[str, dict[str, str]] = {
-    "windows": {"fixed_cost": "0.0"},
+    "windows": {"fixed_cost": "0.0"} | {f"{kind}_recoveries": "0" for kind in RECOVERIES},
 }
 
 

@@ -31,6 +31,7 @@ def _windows(step: Step) -> Table:
         solve_seconds=cleared.seconds,
         scenarios=cleared.window.scenarios.count,
         imbalance_mw=certificate.imbalance.sum(axis=1).max(),
+        **{f"{kind}_recoveries": count for kind, count in cleared.recoveries.items()},
         method_gap=cleared.iterations[-1].gap if cleared.iterations else np.nan,
         primal_residual=certificate.primal_residual,
         dual_residual=certificate.dual_residual,

@@ -13,6 +13,7 @@ from typing import Any
 
 import pandas as pd
 
+from decomposition.progress import RECOVERIES
 from rwsp.case import Case
 from rwsp.case.settings import Settings
 from rwsp.market.rules import Rules
@@ -82,6 +83,7 @@ def summarise(run: dict[str, Any], windows: pd.DataFrame, audit: pd.DataFrame) -
         "intervals": len(windows),
         "status": {status: int(n) for status, n in windows["status"].value_counts().items()},
         "iterations": int(windows["iterations"].sum()),
+        "recoveries": {kind: int(windows[f"{kind}_recoveries"].sum()) for kind in RECOVERIES},
         "method_gap": method_gap if math.isfinite(method_gap) else None,
         "totals": {
             "expected_cost": sums["bid_cost"] + sums["expected_readjustment"],

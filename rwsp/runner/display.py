@@ -132,6 +132,9 @@ def closing_summary(summary: dict[str, Any]) -> str:
             f"{summary['options']['method']} itself stopped at a gap of at most "
             f"{summary['method_gap']:.1e}, after {counted(summary['iterations'], 'iteration')}.",
         )
+    if any(summary["recoveries"].values()):
+        counts = ", ".join(f"{n} {kind}" for kind, n in summary["recoveries"].items() if n)
+        lines.insert(1, f"Recoveries from numerical trouble: {counts}.")
     if "relaxed" in summary["status"]:
         lines += ["", "Relaxed windows have imbalance: see the column `warning` of windows.csv."]
     if "approximate" in summary["status"]:

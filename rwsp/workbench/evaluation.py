@@ -7,11 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from decomposition.benders.subproblems import Subproblems
+from decomposition.benders.batch import Cuts
+from decomposition.benders.subproblems import Shared, Subproblems
 from decomposition.benders.warmup import prepare
 from decomposition.errors import SolveError
-from decomposition.problem import Recourse
+from decomposition.problem import Recourse, first_stage_costs, only
+from decomposition.progress import Progress
 from decomposition.ranks import Ranks
+from decomposition.tolerances import INFINITE
 from decomposition.types import Bools, Floats, Ints
 from rwsp.case.components import Outage
 from rwsp.methods.benders import operation_of
@@ -140,12 +143,11 @@ def _solve(group: Recourse, rows: Ints, x: Floats) -> Iterator[tuple[Ints, Ints,
     """Runs of the scenarios in `rows`, with columns, y and cost. An infeasible one costs NaN."""
     if not len(rows):
         return
-    group = replace(group, probability=group.probability[rows], samples=group.samples[rows])
-    seen = x[group.columns]
-    part = Subproblems(group, np.zeros(len(rows), dtype=np.int64), len(x), None)
-    part.evaluate(x, True, np.zeros((1, len(seen) + 1)))
-    if np.isinf(part.passes[-1].violation):
-        raise SolveError("the dual simplex cycled on a scenario")
-    saved = 0.0 if group.first_stage_cost is None else group.first_stage_cost @ seen
+    group, seen = only(group, rows), x[group.columns]
+    shared, cuts = Shared(Progress(Ranks())), Cuts.zero(1, len(seen))
+    part = Subproblems(group, np.zeros(len(rows), dtype=np.int64), len(x), shared)
+    while part.evaluate(x, True, cuts).steep and part.steepest < INFINITE:
+        part.allow_steeper()
+    saved = first_stage_costs(group, seen)
     for run, columns, y in part.solutions(x):
-        yield rows[run], columns, y, saved + group.cost[columns] @ y
+        yield rows[run], columns, y, saved[run] + group.cost[columns] @ y

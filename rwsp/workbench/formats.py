@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from decomposition.highs import Highs
-from decomposition.sppy.program import Program
+from decomposition.program import Program
 from decomposition.types import Floats
 from rwsp.case.limits import gigabytes, machine_bytes
 from rwsp.errors import InputError

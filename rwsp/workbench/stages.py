@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from decomposition.sppy.program import Compiled, Program
+from decomposition.program import Program
+from decomposition.sppy.program import Compiled
 from decomposition.types import Floats, Ints
 from rwsp.case.components import Outage
 from rwsp.window.data import Window

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 
 from decomposition.errors import SolveError
 from decomposition.keywords import suggests_keywords
-from decomposition.progress import Progress, relative_gap
+from decomposition.program import Simplex
+from decomposition.progress import relative_gap
 from decomposition.sppy.program import Compiled
-from decomposition.sppy.solvers import Simplex
 from decomposition.sppy.subproblems import Solved
 from decomposition.types import Floats
 from rwsp.errors import InputError
@@ -60,7 +60,7 @@ class Toolkit:
     def solve(self, model: pyo.ConcreteModel) -> float:
         """Minimise a linear model with HiGHS, load its values and duals, and give the optimum."""
         compiled = Compiled(model)
-        found = Simplex(compiled.program).solve(self._context.progress.seconds_left)
+        found = Simplex(compiled.program).solve()
         compiled.load(found.values)
         model.dual.clear()
         model.dual.update(compiled.by_constraint(found.duals))
@@ -122,10 +122,10 @@ class Toolkit:
     @cached_property
     def _exact(self) -> tuple[Solution, float]:
         """Its iterations go unrecorded, so that the results show the method's own."""
-        ranks, seconds = self._context.ranks, self._context.progress.seconds_left
+        ranks, progress = self._context.ranks, self._context.progress.unrecorded()
         method = Benders()
         method.prepare(self._window, ranks)
-        solution = method.solve(self._window, Context(ranks, Progress(ranks, seconds)))
+        solution = method.solve(self._window, Context(ranks, progress))
         return solution, certify(self._window, solution, ranks).bound
 
     def _checked(self, dispatch: ArrayLike) -> Floats:

@@ -5,9 +5,10 @@ from functools import partial
 from unittest.mock import patch
 
 from decomposition import SolveError, solve
+from decomposition.program import Simplex
 from decomposition.ranks import world
 from decomposition.sppy.cut_solvers import CompiledSolver
-from decomposition.sppy.solvers import Proximal, Simplex
+from decomposition.sppy.solvers import Proximal
 from examples.farmer import farmer
 from rwsp import SolverError
 from rwsp.market.clearing import clear_window

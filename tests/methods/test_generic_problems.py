@@ -89,7 +89,6 @@ def test_mistakes_are_named():
         ({"lower": np.ones(1)}, r"\.lower\[0\] is above upper"),
         ({"row_lower": np.ones(1)}, r"row_lower\[0\] is above row_upper"),
         ({"upper_random": np.zeros(1, int)}, "no upper_link"),
-        ({"upper": np.full(1, np.inf)}, r"a finite bound on y\[0\]"),
     ]:
         with pytest.raises(ValueError, match=message):
             solve(replace(problem, groups=[replace(problem.groups[0], **change)]))

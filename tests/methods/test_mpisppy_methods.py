@@ -149,7 +149,7 @@ def test_scenarios_that_are_feasible_only_one_at_a_time(method):
 @pytest.mark.parametrize("method", ["ef", "ph", "lshaped"])
 def test_the_time_limit(method):
     context = Context(Ranks(), Progress(Ranks(), time_limit=1e-9))
-    with pytest.raises(LimitError, match="time limit"):
+    with pytest.raises(LimitError, match="time limit"), context.progress.running():
         make_method(method).solve(random_window(4, scenarios=6), context)
 
 

@@ -32,7 +32,7 @@ def broken(self, window, context):
     if window.start == 1 and context.ranks.rank >= context.ranks.size - failing:
         raise SolveError("the basis is singular")
     return solve(self, window, context)
-Benders.solve = broken
+Benders.solve = Benders.solve_safely = broken
 
 if sys.argv[2] == "api":
     rwsp.run("two_bus")

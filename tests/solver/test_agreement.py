@@ -42,9 +42,12 @@ def test_both_forms_give_the_same_cost_and_the_same_band(seed):
     ("seed", "buses", "scenarios"),
     [(1, 4, 40), (2, 3, 60), (3, 30, 6), (4, 40, 4), (5, 160, 2), (11, 28, 12)],
 )
-def test_shared_cells_lazy_lines_and_sparse_networks(seed, buses, scenarios, monkeypatch):
+def test_shared_cells_mean_scenarios_and_sparse_networks(seed, buses, scenarios, monkeypatch):
     # What is meant for thousands of scenarios, at a size that the baseline solves quickly.
-    monkeypatch.setattr("decomposition.benders.subproblems._SAMPLE", 3)
+    monkeypatch.setattr("decomposition.benders.partition.WORTH_IT", 3)
+    monkeypatch.setattr("decomposition.benders.partition._BANDS", 2)
+    monkeypatch.setattr("decomposition.benders.loop._MANY_BIND", seed % 2 * 100)
+    monkeypatch.setattr("rwsp.window.recourse._COMMON", 3)
     monkeypatch.setattr("decomposition.benders.cells._ONE_EACH", 8)
     monkeypatch.setattr("decomposition.benders.cells._SHARED", 8)
     cleared = clear(random_window(seed, extended=seed % 2, scenarios=scenarios, buses=buses))
@@ -102,3 +105,10 @@ def test_round_off_in_the_master_does_not_build_up():
     # Thousands of scenarios give nearly parallel cuts, on which HiGHS's factors drift.
     windows = run("isone8", scenarios=3000, intervals=8).windows
     assert windows.primal_residual.max() < 2e-7
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_active_set_kernel_on_hostile_numbers(seed, monkeypatch):
+    monkeypatch.setattr("decomposition.benders.subproblems.suits", lambda _: False)
+    monkeypatch.setattr("rwsp.window.recourse._FEW_KINDS", 0)
+    assert set(outcomes(100 + seed)) <= {"optimal", "relaxed", "refused as infeasible"}

@@ -8,9 +8,9 @@ from scipy import stats
 
 import rwsp
 from decomposition.errors import InfeasibleError, SolveError
+from decomposition.program import Simplex
 from decomposition.ranks import Ranks
 from decomposition.sppy.program import Compiled
-from decomposition.sppy.solvers import Simplex
 from rwsp.market.clearing import clear_window
 from rwsp.methods.benders import Benders
 from rwsp.scenarios.build import scenarios_at
