@@ -1,9 +1,10 @@
 PYTHON ?= python3
+SEEDS ?= 1
 BIN := .venv/bin
 LOWEST := build/lowest
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test test-lowest lint benchmark
+.PHONY: demo test test-lowest lint benchmark sweep
 
 demo: .venv/runtime
 	$(BIN)/rwsp run isone8 --out out/demo --force
@@ -32,6 +33,9 @@ lint: .venv/development
 
 benchmark: .venv/development
 	$(BIN)/python examples/benchmarks/speed.py
+
+sweep: .venv/development
+	$(BIN)/python examples/benchmarks/sweep.py $(SEEDS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

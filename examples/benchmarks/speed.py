@@ -34,6 +34,14 @@ NETWORKS = [
     "rts",
 ]
 LARGE = ["case2000_goc:200:20", "case2000_goc__api:20:10"]  # the baseline would take hours
+HARD = [
+    "case240_pserc:500:all",
+    "case500_goc__api:500:all",
+    "case793_goc:500:all",
+    "case1354_pegase__api:500:all",
+    "case500_goc:50:n-1",
+    "case2000_goc:50:n-1",
+]
 DAYS = ["isone8:50", "isone8:2000", "case500_goc:20:5:day"]
 LATENCY, BANDWIDTH = 5e-6, 5e9  # assumed for the estimate: seconds a message, bytes a second
 COLLECTIVES = 6  # in an iteration
@@ -88,6 +96,10 @@ def isone() -> None:
 
 def networks() -> None:
     against_baseline(NETWORKS, LARGE)
+
+
+def hard() -> None:
+    against_baseline([], HARD)
 
 
 def ranks() -> None:
@@ -164,7 +176,14 @@ def draw(times: dict[str, list[float]], path: Path) -> None:
     figure.savefig(path, dpi=130)
 
 
-SECTIONS = {"isone": isone, "ranks": ranks, "warm": warm, "networks": networks, "scaling": scaling}
+SECTIONS = {
+    "isone": isone,
+    "ranks": ranks,
+    "warm": warm,
+    "networks": networks,
+    "hard": hard,
+    "scaling": scaling,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
