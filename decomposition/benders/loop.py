@@ -17,6 +17,7 @@ from decomposition.errors import SolveError
 from decomposition.problem import Problem
 from decomposition.progress import Progress, relative_gap, seconds_left
 from decomposition.ranks import Ranks
+from decomposition.tolerances import FEASIBLE
 from decomposition.types import Floats
 
 _MAX_ITERATIONS = 2000
@@ -66,6 +67,7 @@ class Loop:
         self._is_dear = cells.scenarios * widest > _COSTLY_PASS
         if ranks.is_root:
             self.master = Master(problem, self.scenarios.cells, start, progress, safe)
+            self._rebuilds_left = 3  # after those, the certificate decides
             self._steps = InOut(guess, max(gap, _SETTLED))
             self._steps.is_done = safe or not self._is_hard
             if first is not None:
@@ -117,6 +119,9 @@ class Loop:
         if closed and master.program.held and not found.steep and found.exact:
             master.program.reach_further()
             closed = False
+        elif closed and master.program.drift > 2 * FEASIBLE and self._rebuilds_left:
+            master.program.rebuild()
+            closed, self._rebuilds_left = False, self._rebuilds_left - 1
         rows, columns = master.program.size
         extra = {"cuts": added, "master_rows": rows, "master_columns": columns}
         return _Verdict(cost, gap, closed, lower, upper + slack, extra)

@@ -63,6 +63,7 @@ class SiftedProgram:
         self._new_columns = np.flatnonzero(first)
         self.x, self.reduced, self.duals = self._rest, cost, np.zeros(0)
         self.feasible = self.optimal = self.breaks_lasting_row = False  # for the whole LP
+        self.drift = 0.0  # how far HiGHS's solution is from meeting its own rows
         self.held = False  # whether the optimum would go beyond the reach
 
     @property
@@ -144,7 +145,7 @@ class SiftedProgram:
 
         # A row with a dual is never idle, whatever its round-off. So each θ keeps a cut.
         self._row_idle = np.where((excess < -1e-6) & (self.duals == 0.0), self._row_idle + 1, 0)
-        excess[self._rows] = 0.0
+        self.drift, excess[self._rows] = excess[self._rows].max(initial=0.0), 0.0
         violated = np.flatnonzero(excess > PRIMAL)
         self._new_rows, self.feasible = [violated], not len(violated)
         self.breaks_lasting_row = not self._is_cut[violated].all()
@@ -189,7 +190,8 @@ class SiftedProgram:
             elif not careful:
                 careful = True
             elif not rebuilt:
-                highs, rebuilt = self._rebuild(), True
+                self.rebuild(every_row=status == Status.kUnbounded)
+                highs, rebuilt = self._highs, True
             else:
                 verdict = highs.modelStatusToString(status)
                 raise SolveError(f"HiGHS ended the master problem with: {verdict}")
@@ -207,15 +209,14 @@ class SiftedProgram:
             raise InfeasibleError(_INFEASIBLE)
         self.reach_further()
 
-    def _rebuild(self) -> Any:
-        """A new HiGHS, with every row."""
+    def rebuild(self, every_row: bool = False) -> None:
+        """A new HiGHS, which will solve from scratch."""
         self._progress.recoveries["master"] += 1
         self._highs = new_highs()
-        self._new_rows = [np.arange(len(self._eager))]
+        self._new_rows.append(np.arange(len(self._eager)) if every_row else self._rows)
         self._new_columns = np.union1d(self._columns, self._new_columns)
         self._rows = self._columns = _NONE
         self._place[:] = -1
-        return self._highs
 
     def _proof(self) -> Floats | None:
         """How fast each column would undo HiGHS's proof of infeasibility, if that proof holds."""

@@ -113,3 +113,19 @@ def test_every_cell_keeps_a_cut_whatever_the_round_off(monkeypatch):
     monkeypatch.setattr(sifting.SiftedProgram, "_optimum", drifted)
     results = rwsp.run("isone8", scenarios=200, intervals=2)
     assert results.summary["recoveries"] == NONE
+
+
+def test_a_master_that_ends_off_its_rows_is_rebuilt(monkeypatch):
+    optimum, first = sifting.SiftedProgram._optimum, []
+
+    def drifted(self):
+        first.append(self._highs)
+        shifted, excess = optimum(self)
+        if self._highs is first[0]:
+            excess[self._rows[0]] = 1e-6
+        return shifted, excess
+
+    monkeypatch.setattr(sifting.SiftedProgram, "_optimum", drifted)
+    cleared = clear_window(random_window(26, extended=True, scenarios=6), Benders(), Ranks())
+    assert agrees(cleared)
+    assert cleared.recoveries == NONE | {"master": 1}
