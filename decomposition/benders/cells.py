@@ -18,6 +18,7 @@ _ONE_EACH = 256  # up to this many subproblems, each has its own cell
 _SHARED = 160  # beyond that, they share about this many
 _MANY, _SHARED_BY_MANY = 100_000, 96  # so many run on several ranks, which all wait for the master
 _VARIED = 60  # for a large LP whose scenarios have changes, as each bends somewhere else
+_WORTH_VARIED = 1000  # subproblems; with fewer, the shared cells are small enough
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,5 +74,5 @@ def _allowance(count: Floats, varied: Bools) -> Ints:
         return count.astype(np.int64)
     share = np.sqrt(count) / np.sqrt(count).sum()
     budget = _SHARED if count.sum() < _MANY else _SHARED_BY_MANY
-    least = np.minimum(_VARIED, count // 3) * varied
+    least = np.minimum(_VARIED, count) * varied * (count.sum() > _WORTH_VARIED)
     return np.clip(np.ceil(budget * share), least, count).astype(np.int64)

@@ -40,7 +40,7 @@ def new_highs() -> highspy.Highs:
 def run(highs: highspy.Highs) -> Status:
     """A quick solve, which may end with any status."""
     # Without cost perturbation the simplex method can cycle.
-    return _run(highs, 1000 + 5 * highs.getNumRow())
+    return _run(highs, 1000 + 2 * highs.getNumRow())
 
 
 def run_carefully(highs: highspy.Highs, afresh: bool) -> Status:
