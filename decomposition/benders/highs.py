@@ -14,9 +14,12 @@ from decomposition.progress import seconds_left
 PRIMAL, DUAL = 1e-8, 1e-9
 Status = highspy.HighsModelStatus
 
+_LARGE = 100_000  # entries
+_BEFORE_STEEPEST = 700  # pivots
 _QUICK = {
     "presolve": "off",
     "solver": "simplex",
+    "simplex_strategy": 1,  # dual
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest edge starts afresh after new rows
     "dual_simplex_cost_perturbation_multiplier": 0.0,  # undoing it costs pivots on every solve
@@ -37,10 +40,29 @@ def new_highs() -> highspy.Highs:
     return highs
 
 
+def is_large(highs: highspy.Highs) -> bool:
+    return highs.getNumNz() > _LARGE
+
+
 def run(highs: highspy.Highs) -> Status:
     """A quick solve, which may end with any status."""
-    # Without cost perturbation the simplex method can cycle.
-    return _run(highs, 1000 + 2 * highs.getNumRow())
+    most = 1000 + 2 * highs.getNumRow()  # without cost perturbation the simplex method can cycle
+    if not is_large(highs):
+        return _run(highs, most)
+    # Among nearly parallel cuts Devex can stall for thousands of pivots, and steepest edge not.
+    status = _run(highs, _BEFORE_STEEPEST)
+    if status == Status.kIterationLimit:
+        _set(highs, {"simplex_dual_edge_weight_strategy": 2})
+        status = _run(highs, most)
+        _set(highs, _QUICK)
+    return status
+
+
+def run_primal(highs: highspy.Highs) -> None:
+    """Go some way towards the optimum from a feasible basis."""
+    _set(highs, {"simplex_strategy": 4})
+    _run(highs, _BEFORE_STEEPEST)
+    _set(highs, _QUICK)
 
 
 def run_carefully(highs: highspy.Highs, afresh: bool) -> Status:

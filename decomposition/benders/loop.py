@@ -24,7 +24,7 @@ _MAX_ITERATIONS = 2000
 _COSTLY_PASS = 2e6  # subproblems × columns; beyond it, a pass costs more than re-solving the master
 _DEAREST = 1e4  # times the typical cost; steeper cuts wait until the optimum needs them
 _MANY_BIND = 4  # rows in a scenario, on average
-_SETTLED = 1e-6  # the gap from which the master's own decisions are the best points to evaluate
+_SETTLED = 1e-9  # the gap from which the master's own decisions are the best points to evaluate
 _FIRST_SPLIT = 1e-7  # the gap at which the mean scenarios are first checked against all of them
 _NEXT_SPLIT = 0.01  # of the gap that the last check left
 

@@ -13,7 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from decomposition.benders.highs import DUAL, PRIMAL, Status, new_highs, run, run_carefully
+from decomposition.benders.highs import (
+    DUAL,
+    PRIMAL,
+    Status,
+    is_large,
+    new_highs,
+    run,
+    run_carefully,
+    run_primal,
+)
 from decomposition.benders.pool import Pool, Rows, transpose
 from decomposition.errors import InfeasibleError, SolveError, UnboundedError
 from decomposition.progress import Progress
@@ -21,7 +30,6 @@ from decomposition.tolerances import FAR
 from decomposition.types import Bools, Floats, Ints
 
 _ENTERING = 80  # columns admitted at a time, at the least
-_LARGE = 100_000  # entries
 _WORTH_PURGING = 0.2  # of the working rows or columns; deleting costs HiGHS a pass over the LP
 _LOWEST_REST = -1e4
 _FURTHEST = 1e15
@@ -128,6 +136,13 @@ class SiftedProgram:
     def solve(self) -> None:
         """Solve the working part, and note what should join it next time."""
         self._purge()
+        if len(self._new_columns) and is_large(self._highs):
+            # The dual simplex would throw each new column to its far bound, and take thousands
+            # of pivots to recover. Without the new rows, the primal one has a feasible start.
+            waiting, self._new_rows = self._new_rows, []
+            self._admit()
+            run_primal(self._highs)
+            self._new_rows = waiting
         self._admit()
         shifted, excess = self._optimum()
         if excess[self._rows].max(initial=0.0) > 3 * PRIMAL:
@@ -272,9 +287,9 @@ class SiftedProgram:
     def _purge(self) -> None:
         """Drop what has long been idle. Doubling its patience rules out cycling."""
         # Idle cuts slow every pivot of a large LP. In a small one, taking them back costs more.
-        is_large = self._highs.getNumNz() > _LARGE
-        stale = (self._row_idle >= self._row_patience * (1 if is_large else 2))[self._rows]
-        if stale.sum() > _WORTH_PURGING / (4 if is_large else 1) * len(stale):
+        large = is_large(self._highs)
+        stale = (self._row_idle >= self._row_patience * (1 if large else 2))[self._rows]
+        if stale.sum() > _WORTH_PURGING / (4 if large else 1) * len(stale):
             self._highs.deleteRows(stale.sum(), np.flatnonzero(stale))
             self._row_patience[self._rows[stale]] *= 2
             self._rows = self._rows[~stale]

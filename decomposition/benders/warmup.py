@@ -25,7 +25,7 @@ def prepare(subproblems: int, columns: int, announce: bool = False) -> None:
     _work += (subproblems + 10) * (columns + 10)
     if _work < _WORTH_IT or not compile_kernels():
         return
-    message = "Compiling the solver's kernels. Later runs reuse them.\n"
+    message = "Compiling the solver's kernels. This takes up to a minute, once.\n"
     notice = threading.Timer(4.0, sys.stderr.write, [message])  # loading them takes far less
     if announce:
         notice.start()
