@@ -88,7 +88,9 @@ def _check_changes(place: str, group: Recourse) -> None:
     if (np.diff(start) < 0).any() or not len(field) == len(row) == len(column) == len(value):
         raise ValueError(f"{place}.changes needs a rising start, and other arrays of one length")
     (inputs, seen), y, rows = group.technology.shape, len(group.cost), len(group.row_lower)
-    shapes = np.array([(1, y), (1, y), (rows, 1), (rows, 1), (inputs, seen), (1, seen)])  # by field
+    shapes = np.array(  # by field
+        [(1, y), (1, y), (rows, 1), (rows, 1), (inputs, seen), (1, seen), (1, y), (inputs, y)]
+    )
     places, known = np.c_[row, column], (field >= 0) & (field < len(shapes))
     inside = ((places >= 0) & (places < shapes[field * known])).all(axis=1)
     if (bad := ~(known & inside) | np.isnan(value)).any():

@@ -6,8 +6,40 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
 
-from decomposition.problem import FIRST_STAGE_COST, Problem
+from decomposition.problem import COST, FIRST_STAGE_COST, Problem, columns_of
+from decomposition.tolerances import INFINITE
+
+
+def standard_form(problem: Problem) -> Problem:
+    """A minimisation with no constant, and with no bound that stands for none."""
+    problem = without_bounds_from(problem, INFINITE)
+    if problem.maximise:
+        problem = replace(in_unit(problem, -1.0), maximise=False)
+    if not problem.constant:
+        return problem
+    # As a last, fixed column, the constant counts in every method's gap.
+    problem = with_columns(problem, cost=[1.0], lower=[problem.constant], upper=[problem.constant])
+    return replace(problem, constant=0.0)
+
+
+def with_columns(problem: Problem, cost: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Problem:
+    """More first-stage columns, last, which no row or group sees."""
+    stage = problem.first_stage
+    size, nothing = len(stage.cost), np.zeros(np.size(cost))
+    beside = sparse.csr_array((len(stage.row_lower), len(nothing)))
+    stage = replace(
+        stage,
+        cost=np.append(stage.cost, cost),
+        lower=np.append(stage.lower, lower),
+        upper=np.append(stage.upper, upper),
+        matrix=sparse.hstack([sparse.csr_array(stage.matrix), beside], format="csr"),
+        tie_cost=None if stage.tie_cost is None else np.append(stage.tie_cost, nothing),
+    )
+    groups = [replace(group, columns=columns_of(group, size)) for group in problem.groups]
+    return replace(problem, first_stage=stage, groups=groups)
 
 
 def typical_cost(problem: Problem) -> float:
@@ -26,18 +58,19 @@ def cost_unit(problem: Problem) -> float:
 
 
 def in_unit(problem: Problem, unit: float) -> Problem:
-    """Every cost divided by `unit`."""
+    """Every cost divided by `unit`. A unit of −1 turns profits into costs."""
     groups = []
     for group in problem.groups:
         charge, changes = group.first_stage_cost, group.changes
         if changes is not None:
-            divisor = np.where(changes.field == FIRST_STAGE_COST, unit, 1.0)
+            divisor = np.where(np.isin(changes.field, (COST, FIRST_STAGE_COST)), unit, 1.0)
             changes = changes._replace(value=changes.value / divisor)
         charge = None if charge is None else charge / unit
         groups.append(
             replace(group, cost=group.cost / unit, first_stage_cost=charge, changes=changes)
         )
-    return Problem(replace(problem.first_stage, cost=problem.first_stage.cost / unit), groups)
+    stage = replace(problem.first_stage, cost=problem.first_stage.cost / unit)
+    return replace(problem, first_stage=stage, groups=groups, constant=problem.constant / unit)
 
 
 def without_bounds_from(problem: Problem, size: float) -> Problem:
@@ -50,4 +83,5 @@ def without_bounds_from(problem: Problem, size: float) -> Problem:
             bounds[name] = np.where(sign * values >= size, sign * np.inf, values)
         return replace(holder, **bounds)
 
-    return Problem(loosened(problem.first_stage), [loosened(group) for group in problem.groups])
+    groups = [loosened(group) for group in problem.groups]
+    return replace(problem, first_stage=loosened(problem.first_stage), groups=groups)

@@ -10,15 +10,16 @@ import numpy as np
 
 from decomposition.certificate import Certificate, Evidence, certify
 from decomposition.checks import check_problem
-from decomposition.conditioning import cost_unit, in_unit, without_bounds_from
+from decomposition.conditioning import cost_unit, in_unit, standard_form, without_bounds_from
 from decomposition.errors import LimitError, SolveError
 from decomposition.highs import own_pool
 from decomposition.keywords import suggests_keywords
 from decomposition.launcher import fail_together, roll_call
-from decomposition.problem import Problem, only
+from decomposition.problem import Problem
 from decomposition.progress import Iteration, Progress
 from decomposition.ranks import Ranks, world
-from decomposition.tolerances import FAR, INFINITE
+from decomposition.sources import Source, share_of
+from decomposition.tolerances import FAR
 from decomposition.types import Floats
 
 METHODS = ("benders", "ef", "ph", "lshaped")
@@ -29,10 +30,11 @@ _SHARPER = 256.0  # larger costs, as those of rare scenarios can fall below HiGH
 @dataclass(frozen=True, eq=False)
 class Result:
     x: Floats  # the first stage, feasible in every scenario
-    cost: float  # its expected cost
-    lower_bound: float  # no first stage costs less
+    cost: float  # its expected cost, or profit if the problem maximises
+    lower_bound: float  # on the optimum
     iterations: list[Iteration]
     recoveries: Mapping[str, int] = field(default_factory=dict)  # what had to be solved again
+    upper_bound: float = np.inf
 
 
 @suggests_keywords
@@ -53,24 +55,21 @@ def solve(
     """
     if method not in METHODS:
         raise ValueError(f"there is no method {method!r}; choose one of {', '.join(METHODS)}")
-    check_problem(problem)
+    if not isinstance(problem.groups, Source):
+        check_problem(problem)
     gap = _HEDGING_GAP if gap is None and method == "ph" else gap
     ranks = world() if comm is None else Ranks(comm)
     with fail_together(ranks), own_pool():
+        job, sign = _Job(problem, ranks, gap), -1.0 if problem.maximise else 1.0
         if method in ("benders", "lshaped"):
-            _compile_if_worthwhile(problem)
+            job.compile_if_worthwhile()
         progress = Progress(ranks, time_limit, callback)
-        proof = _Job(without_bounds_from(problem, INFINITE), ranks, gap).solve(method, progress)
+        with progress.scaled(sign):
+            proof = job.solve(method, progress)
         recoveries = progress.all_recoveries()
-    bound = min(proof.bound, proof.cost)
-    return Result(proof.x, proof.cost, bound, progress.iterations, recoveries)
-
-
-def _compile_if_worthwhile(problem: Problem) -> None:
-    from decomposition.benders.warmup import prepare
-
-    subproblems = sum(len(group.probability) for group in problem.groups)
-    prepare(subproblems, max((len(group.cost) for group in problem.groups), default=0))
+    lower, upper = sorted([sign * min(proof.bound, proof.cost), sign * proof.cost])
+    x = proof.x[: len(problem.first_stage.cost)]
+    return Result(x, sign * proof.cost, lower, progress.iterations, recoveries, upper)
 
 
 class _Job:
@@ -79,9 +78,17 @@ class _Job:
     def __init__(self, problem: Problem, ranks: Ranks, gap: float | None) -> None:
         self._whole, self._ranks = problem, ranks
         self._options: dict[str, Any] = {} if gap is None else {"gap": gap}
-        shares = [np.array(ranks.share(len(g.probability)), dtype=int) for g in problem.groups]
-        mine = problem.groups if ranks.size == 1 else list(map(only, problem.groups, shares))
-        self._mine = replace(problem, groups=mine)
+        mine = share_of(problem, ranks)
+        if isinstance(problem.groups, Source):
+            check_problem(mine)
+        self._mine = standard_form(mine)
+
+    def compile_if_worthwhile(self) -> None:
+        from decomposition.benders.warmup import prepare
+
+        groups = self._mine.groups
+        subproblems = self._ranks.size * sum(len(group.probability) for group in groups)
+        prepare(subproblems, max((len(group.cost) for group in groups), default=0))
 
     def solve(self, method: str, progress: Progress) -> Certificate:
         """A verdict of infeasible or unbounded has no certificate, so it gets a second try too."""
@@ -123,8 +130,9 @@ class _Job:
         from decomposition.sppy.hedging import Settings, hedge
         from decomposition.sppy.lshaped import solve_lshaped
 
-        ranks, unit = self._ranks, cost_unit(self._whole) / (_SHARPER if safe else 1.0)
-        problem = self._whole if safe else without_bounds_from(self._whole, 10 * FAR)
+        ranks, problem = self._ranks, standard_form(self._whole)
+        unit = cost_unit(problem) / (_SHARPER if safe else 1.0)
+        problem = problem if safe else without_bounds_from(problem, 10 * FAR)
         models = models_of(in_unit(problem, unit))
         with progress.scaled(unit):
             if method == "ef":

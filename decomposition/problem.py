@@ -66,17 +66,18 @@ class FirstStage:
     implicit: Sequence[ImplicitRows] = ()
 
 
-LOWER, UPPER, ROW_LOWER, ROW_UPPER, TECHNOLOGY, FIRST_STAGE_COST = range(6)
+LOWER, UPPER, ROW_LOWER, ROW_UPPER, TECHNOLOGY, FIRST_STAGE_COST, COST, RECOURSE = range(8)
 
 
 class Changes(NamedTuple):
     """The entries in which single scenarios differ from their group.
 
-    A change to a bound replaces it, and nothing then moves it. A change to T or f adds to it.
+    A change to a bound replaces it, and nothing then moves it. A change to T, f, q or W adds to
+    it. An index that the entry lacks, such as a cost's row, is 0.
     """
 
     start: Ints  # (S + 1,) each scenario's first change
-    field: Ints  # one of the six above
+    field: Ints  # one of the eight above
     row: Ints
     column: Ints
     value: Floats
@@ -122,11 +123,25 @@ class Recourse:
     changes: Changes | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Names:
+    """What a model calls its parts. Every group has the same second-stage names."""
+
+    columns: Sequence[str]  # (X,)
+    rows: Sequence[str]  # (rows,)
+    recourse_columns: Sequence[str]  # (Y,)
+    recourse_rows: Sequence[str]  # (M,)
+    scenarios: Sequence[str] | None = None
+
+
 @suggests_keywords
 @dataclass(frozen=True, eq=False)
 class Problem:
     first_stage: FirstStage
-    groups: Sequence[Recourse]
+    groups: Sequence[Recourse]  # a list, or a `Source`
+    constant: float = 0.0  # added to the objective
+    maximise: bool = False  # the objective is then a profit, and so is every "cost"
+    names: Names | None = None
 
     @property
     def widest_group(self) -> int:
@@ -142,6 +157,11 @@ def links(values: Ints | None, count: int) -> Ints:
 def columns_of(group: Recourse, size: int) -> Ints:
     """The part of x (size,) that a group sees, with its default filled in."""
     return np.arange(size) if group.columns is None else group.columns
+
+
+def numbers_of(group: Recourse) -> Ints:
+    """(S,) which scenario each piece is of, with its default filled in."""
+    return np.arange(len(group.probability)) if group.scenarios is None else group.scenarios
 
 
 def only(group: Recourse, scenarios: Ints) -> Recourse:
@@ -167,12 +187,19 @@ def single(group: Recourse, scenario: int) -> Recourse:
         values[place[field == kind]] = value[field == kind] if new is None else new
         return values
 
-    added, charged = field == TECHNOLOGY, field == FIRST_STAGE_COST
-    shape = group.technology.shape
-    more = sparse.csr_array((value[added], (row[added], column[added])), shape=shape)
-    charge = np.bincount(column[charged], value[charged], shape[1]).astype(float)
+    def added(matrix: Matrix, kind: int) -> Matrix:
+        own = field == kind
+        more = sparse.csr_array((value[own], (row[own], column[own])), shape=matrix.shape)
+        return sparse.csr_array(matrix) + more
+
+    def charged(kind: int, size: int) -> Floats:
+        return np.bincount(column[field == kind], value[field == kind], size).astype(float)
+
+    charge = charged(FIRST_STAGE_COST, group.technology.shape[1])
     return replace(
         group,
+        cost=group.cost + charged(COST, count),
+        recourse=added(group.recourse, RECOURSE) if RECOURSE in field else group.recourse,
         lower=changed(group.lower * 1.0, LOWER, column),
         upper=changed(group.upper * 1.0, UPPER, column),
         row_lower=changed(group.row_lower * 1.0, ROW_LOWER, row),
@@ -180,7 +207,7 @@ def single(group: Recourse, scenario: int) -> Recourse:
         lower_link=changed(links(group.lower_link, count), LOWER, column, -1),
         upper_link=changed(links(group.upper_link, count), UPPER, column, -1),
         upper_random=changed(links(group.upper_random, count), UPPER, column, -1),
-        technology=sparse.csr_array(group.technology) + more,
+        technology=added(group.technology, TECHNOLOGY),
         first_stage_cost=charge + (0 if group.first_stage_cost is None else group.first_stage_cost),
         changes=None,
     )

@@ -109,6 +109,8 @@ class Progress:
     def record(self, lower_bound: float, upper_bound: float, **extra: float | str) -> Iteration:
         number = len(self.iterations) + 1
         lower, upper = float(lower_bound * self._scale), float(upper_bound * self._scale)
+        if self._scale < 0.0:  # a maximisation
+            lower, upper = upper, lower
         iteration = Iteration(number, lower, upper, self.seconds, extra)
         self.iterations.append(iteration)
         if self._callback is not None:

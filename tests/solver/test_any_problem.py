@@ -9,6 +9,7 @@ from decomposition import FirstStage, InfeasibleError, Problem, Recourse, SolveE
 from decomposition.benders.active.solver import ActiveSet
 from decomposition.benders.batch import UNSETTLED, Cuts
 from decomposition.certificate import certify
+from decomposition.conditioning import in_unit
 from decomposition.problem import LOWER, ROW_LOWER, Changes
 from examples.benchmarks.problems import optimum, random_problem
 from examples.farmer import farmer
@@ -177,3 +178,13 @@ def test_highs_settles_a_scenario_of_a_group_that_sees_part_of_x(monkeypatch):
     result = solve(Problem(stage, [wide, narrow]))
     assert [*result.x, result.cost] == pytest.approx([10, 10, 2 * (20 + 0.2 * 90 / 0.94)])
     assert result.recoveries["scenario"] > result.recoveries["restart"] == 0
+
+
+@pytest.mark.parametrize("method", ["benders", "ef", "ph", "lshaped"])
+def test_a_profit_with_a_constant_is_maximised(method):
+    problem = replace(in_unit(farmer(), -1.0), maximise=True, constant=1610.0)
+    result = solve(problem, method, gap=1e-7)
+    assert result.cost == pytest.approx(110_000)
+    assert result.x == pytest.approx([170, 80, 250], abs=1e-2)
+    for bounds in (result, *result.iterations):
+        assert bounds.lower_bound - 0.01 <= 110_000 <= bounds.upper_bound + 0.01
