@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from decomposition.types import Floats, Ints
+from decomposition.types import Floats
 from rwsp.case.components import Generators
+from rwsp.case.constraints import Constraints, Entries, capacity_rows, numbered, unit_rows
 from rwsp.market.award import Award
 from rwsp.market.programs import Program, sparse_matrix
 
@@ -36,16 +37,15 @@ def audit(
     group = generators.first_block * 3 * len(awards) // _COLUMNS_PER_PROGRAM
     for members in np.split(np.arange(len(group)), np.flatnonzero(np.diff(group)) + 1):
         blocks = np.flatnonzero(np.isin(generators.owner, members))
-        program = _self_schedule(
+        bounds = period["bounds"][..., blocks].swapaxes(0, 1)
+        constraints = unit_rows(
             generators.owner[blocks] - members[0],
-            period["bounds"][..., blocks],
-            *(period[name][..., members] for name in ("caps", "ramps", "previous")),
+            output=np.add.reduceat(bounds, generators.first_block[members] - blocks[0], axis=-1),
+            caps=period["caps"][..., members].swapaxes(0, 1),
+            ramps=period["ramps"][..., members].swapaxes(0, 1),
+            previous=period["previous"][0][:, members],
         )
-        for rule, margin in enumerate(margins[..., blocks]):
-            energy, up, down = margin.transpose(1, 0, 2)
-            gain = np.array([energy, up, down + energy])  # as g = low + r_down
-            schedule = program.minimise(-gain.ravel()).reshape(gain.shape)
-            best[rule, blocks] = (gain * schedule).sum(axis=(0, 1))
+        best[:, blocks] = _best_profits(bounds, constraints, margins[..., blocks])
     return {
         "pricing": np.repeat(list(rules), len(generators.names)),
         "generator": generators.names * len(rules),
@@ -55,43 +55,34 @@ def audit(
     }
 
 
-def _self_schedule(
-    owner: Ints, bounds: Floats, caps: Floats, ramps: Floats, previous: Floats
-) -> Program:
-    """The schedules that some generators could follow; each array is `Award`'s with T in front.
+def _best_profits(bounds: Floats, constraints: Constraints, margins: Floats) -> Floats:
+    """(rules, K) $ that some blocks make on their best schedules within `bounds` (2, T, K).
 
-    The variables are low = g − r_down, r_up and r_down, each (T, K), so high = their sum:
-        p_min ≤ low, high ≤ p_max                          for each block
-        Σ r_up ≤ cap_up, Σ r_down ≤ cap_down               for each generator
-        high[t] − low[t−1] ≤ ramp_up, high[t−1] − low[t] ≤ ramp_down
+    `margins` (rules, T, 3, K) is the $ that one MW of each product makes.
     """
-    length, _, count = caps.shape
-    columns = np.arange(3 * length * len(owner)).reshape(3, length, len(owner))
-    low, up, down = columns
-    by_generator = low.size + np.arange(4 * length * count).reshape(4, length, count)
-    cap_up, cap_down, ramp_up, ramp_down = by_generator[..., owner]
-    matrix = sparse_matrix(
-        [
-            (low, columns, 1),  # the capacity rows come first, numbered like `low`
-            (cap_up, up, 1),
-            (cap_down, down, 1),
-            (ramp_up, columns, 1),
-            (ramp_up[1:], low[:-1], -1),
-            (ramp_down[1:], columns[:, :-1], 1),
-            (ramp_down, low, -1),
-        ],
-        (low.size + by_generator.size, columns.size),
-    )
-    room = ramps.copy()
-    room[0] += np.nan_to_num(previous[0]) * [[1.0], [-1.0]]  # the period's fixed start
-    most = np.concatenate(
-        [array.ravel() for array in (bounds[:, 1], caps.swapaxes(0, 1), room.swapaxes(0, 1))]
-    )
-    least, width = np.zeros(columns.shape), bounds[:, 1] - bounds[:, 0]
-    least[0] = bounds[:, 0]
-    return Program(
-        "a generator's own best schedule",
-        matrix,
-        np.array([np.full_like(most, -np.inf), most]),
-        np.array([least.ravel(), (least + width).ravel()]),
-    )
+    own = np.arange(3 * bounds[0].size).reshape(3, *bounds[0].shape)
+    columns = dict(zip(("low", "reserve_up", "reserve_down"), own, strict=True))
+    least = np.zeros(own.shape)
+    least[0] = bounds[0]
+    lower, upper = [least.ravel()], [(least + bounds[1] - bounds[0]).ravel()]
+    for variables in constraints.variables:
+        columns[variables.name] = numbered(variables.present, sum(map(len, lower)))
+        lower.append(variables.lower[variables.present])
+        upper.append(variables.upper[variables.present])
+    entries: list[Entries] = []
+    rows = np.zeros((2, 0))
+    for family in (capacity_rows(bounds[1]), *constraints.rows):
+        entries += family.entries(numbered(family.can_bind, rows.shape[1]), columns)
+        most = family.upper[family.can_bind]
+        rows = np.hstack([rows, [most if family.equal else np.full_like(most, -np.inf), most]])
+    limits = np.array([np.concatenate(lower), np.concatenate(upper)])
+    matrix = sparse_matrix(entries, (rows.shape[1], limits.shape[1]))
+    program = Program("a unit's own best schedule", matrix, rows, limits)
+
+    best, cost = [], np.zeros(limits.shape[1])
+    for margin in margins:
+        energy, up, down = margin.transpose(1, 0, 2)
+        gain = np.array([energy, up, down + energy])  # as g = low + r_down
+        cost[own] = -gain
+        best.append((gain * program.minimise(cost)[own]).sum(axis=(0, 1)))
+    return np.array(best)

@@ -37,16 +37,14 @@ class Award:
             units.reserve_down_cost[:, units.owner],
         )
         return Award(
-            _binding(solution.energy, solution.reserve_up, solution.reserve_down),
-            _binding(units.energy_cost, *reserve_costs),
-            _binding(
-                prices.energy_no_ramp, prices.reserve_up_capacity, prices.reserve_down_capacity
-            ),
-            _binding(prices.energy_ramp, prices.reserve_up_ramp, prices.reserve_down_ramp),
-            _binding(units.block_min, units.block_max),
-            _binding(units.reserve_up_max, units.reserve_down_max),
-            np.where(np.isnan(previous), np.inf, _binding(units.ramp_up, units.ramp_down)),
-            previous,
+            quantity=_binding(solution.energy, solution.reserve_up, solution.reserve_down),
+            cost=_binding(units.energy_cost, *reserve_costs),
+            no_ramp_price=_binding(*prices.market),
+            ramp_price=_binding(*prices.parts["ramp"]),
+            bounds=_binding(units.block_min, units.block_max),
+            caps=_binding(units.reserve_up_max, units.reserve_down_max),
+            ramps=np.where(np.isnan(previous), np.inf, _binding(units.ramp_up, units.ramp_down)),
+            previous=previous,
         )
 
     @property

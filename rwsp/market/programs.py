@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +16,7 @@ from rwsp.errors import SolverError
 Entries = tuple[ArrayLike, ArrayLike, ArrayLike]  # rows, columns and values; they broadcast
 
 
-def sparse_matrix(entries: list[Entries], shape: tuple[int, int]) -> sparse.csc_array:
+def sparse_matrix(entries: Sequence[Entries], shape: tuple[int, int]) -> sparse.csc_array:
     parts = [[array.ravel() for array in np.broadcast_arrays(*entry)] for entry in entries]
     rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
     return sparse.csc_array((values.astype(float), (rows.astype(int), columns)), shape)

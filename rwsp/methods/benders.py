@@ -21,7 +21,7 @@ from rwsp.window.arrays import Layout, RowNumbers, first_stage
 from rwsp.window.data import Window
 from rwsp.window.injections import Injections
 from rwsp.window.recourse import Group, second_stage
-from rwsp.window.solution import Columns, NetworkDuals, Operation, Solution
+from rwsp.window.solution import Columns, NetworkDuals, Operation, Solution, dual_fields
 
 
 class Benders:
@@ -80,19 +80,18 @@ def _solution(
                 )
         return found
 
-    ramp_up, ramp_down, up_cap, down_cap = 0.0 - row_duals[rows.limits]
+    by_family = {f.name: 0.0 - row_duals[rows[f.name]] for f in window.constraints.rows}
+    required = window.reserve_requirement is not None
+    may_be_short = required and window.relaxed
     return Solution(
         energy=x[at.floor] + x[at.down],
         reserve_up=x[at.up],
         reserve_down=x[at.down],
-        ramp_up_dual=ramp_up,
-        ramp_down_dual=ramp_down,
-        reserve_up_cap_dual=up_cap,
-        reserve_down_cap_dual=down_cap,
+        **dual_fields(by_family),
         operations=operations,
         duals=duals,
-        requirement_dual=None if rows.requirement is None else row_duals[rows.requirement],
-        requirement_short=x[at.short] if len(at.short) else None,
+        requirement_dual=row_duals[rows["requirement"].T] if required else None,
+        requirement_short=x[at.columns["requirement_short"].T] if may_be_short else None,
     )
 
 

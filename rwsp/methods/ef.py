@@ -41,8 +41,9 @@ class ExtensiveForm:
         # Costs per hour keep the tie costs above the solver's tolerance in short intervals.
         form = Extensive(scenario_models(window), self.solver, scale=1 / window.hours)
         plain = form.solve()
-        ramps = [row for m in form.models for row in (*m.ramp_up.values(), *m.ramp_down.values())]
-        dual = form.solve(loosen=ramps, by=RAMP_HAIR) if ramps else plain
+        priced = [family.name for family in window.constraints.rows if family.part]
+        rows = [row for m in form.models for name in priced for row in m.component(name).values()]
+        dual = form.solve(loosen=rows, by=RAMP_HAIR) if rows else plain
         primal = form.solve(extra_cost=np.ravel(tie_costs(window)))
         if relative_gap(dual.cost, plain.cost) > _TIE_GAP:
             dual = plain

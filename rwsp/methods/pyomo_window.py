@@ -14,7 +14,7 @@ from decomposition.sppy.subproblems import Solved
 from decomposition.types import Floats, Ints
 from rwsp.scenarios.share import Scenarios
 from rwsp.window.data import Window
-from rwsp.window.solution import Columns, NetworkDuals, Operation, Solution
+from rwsp.window.solution import Columns, NetworkDuals, Operation, Solution, dual_fields
 
 _Arrays = dict[str, Floats]  # by name, each (W, columns)
 _NOMINAL = -1
@@ -67,10 +67,7 @@ def read_solution(window: Window, solved: Solved, ranks: Ranks) -> Solution:
         energy=schedule["energy"],
         reserve_up=schedule["reserve_up"],
         reserve_down=schedule["reserve_down"],
-        ramp_up_dual=dual["ramp_up"],
-        ramp_down_dual=dual["ramp_down"],
-        reserve_up_cap_dual=dual["reserve_up_cap"],
-        reserve_down_cap_dual=dual["reserve_down_cap"],
+        **dual_fields({family.name: dual[family.name] for family in window.constraints.rows}),
         operations=operations,
         duals=network_duals,
         requirement_dual=dual["requirement"] if required else None,
@@ -81,7 +78,7 @@ def read_solution(window: Window, solved: Solved, ranks: Ranks) -> Solution:
 def _read(window: Window, solved: Solved) -> Iterator[tuple[int, _Arrays, _Arrays]]:
     """The values and duals of each case in each model. The first stage counts as nominal."""
     length, blocks, loads = window.length, len(window.generators.owner), len(window.loads.names)
-    buses, units = len(window.network.buses), len(window.generators.names)
+    buses = len(window.network.buses)
 
     def value(variable: Any, *shape: int) -> Floats:
         result = np.zeros(shape)
@@ -113,8 +110,9 @@ def _read(window: Window, solved: Solved) -> Iterator[tuple[int, _Arrays, _Array
         values, duals = network(model.nominal)
         for name in ("energy", "reserve_up", "reserve_down"):
             values[name] = value(model.component(name), length, blocks)
-        for name in ("ramp_up", "ramp_down", "reserve_up_cap", "reserve_down_cap"):
-            duals[name] = np.maximum(-dual(model.component(name), length, units), 0.0)
+        for family in window.constraints.rows:
+            found = dual(model.component(family.name), *family.upper.shape)
+            duals[family.name] = np.maximum(-found, 0.0)
         values["requirement_short"] = value(model.requirement_short, 2, length)
         duals["requirement"] = dual(model.requirement, 2, length)
         yield _NOMINAL, values, duals

@@ -36,7 +36,7 @@ class Memory:
     start: int
     sizes: tuple[int, ...]
     columns: Bools  # (W, ...) as in `Layout.interval`, those off their lower bounds
-    limits: Bools  # (4, W, G) the ramp limits and reserve caps that had a dual
+    binding: dict[str, Bools]  # (W, n) the rows that had a dual, in the families where few do
     nominal_lines: Ints
 
     @staticmethod
@@ -45,11 +45,13 @@ class Memory:
         level[at.floor] -= window.generators.block_min
         islands = topology(window.network, window.lines_out).islands
         nominal = np.concatenate([which[duals != 0.0] for which, duals in result.duals.implicit])
+        has_dual = np.append(result.duals.rows, 0.0) != 0.0
+        rare = [family.name for family in at.constraints.rows if family.rarely_binding]
         return Memory(
             start=window.start,
             sizes=_sizes(window),
             columns=level[at.interval] > 0.0,
-            limits=np.append(result.duals.rows, 0.0)[rows.limits] != 0.0,
+            binding={name: has_dual[rows[name]] for name in rare},
             nominal_lines=nominal[nominal >= islands] - islands,
         )
 
@@ -61,9 +63,13 @@ class Memory:
         same_lead, same_hour = lead.clip(0, last), (lead + window.start - self.start).clip(0, last)
         columns = np.zeros(at.size, dtype=bool)
         columns[at.interval] = self.columns[same_lead] | self.columns[same_hour]
+        for variables in window.constraints.variables:
+            columns[at.columns[variables.name][variables.present]] = True
         kinds = at.injections
         columns[at.nominal] = ~np.isin(kinds.nominal, np.r_[kinds.short, kinds.long])
-        limits = rows.limits[self.limits[:, same_lead] | self.limits[:, same_hour]]
+        limits = np.concatenate(
+            [rows[name][had[same_lead] | had[same_hour]] for name, had in self.binding.items()]
+        )
         islands = topology(window.network, window.lines_out).islands
         return Start(
             point=_all_in_reserve(window, at),
@@ -75,4 +81,5 @@ class Memory:
 
 def _sizes(window: Window) -> tuple[int, ...]:
     units = window.generators
-    return len(units.names), len(units.owner), len(np.unique(units.bus)), len(window.network.lines)
+    items = (family.upper.shape[1] for family in window.constraints.rows)
+    return len(units.owner), len(np.unique(units.bus)), len(window.network.lines), *items

@@ -1,4 +1,4 @@
-"""The pricing extractor: every price from the nodal duals ω and the ramp multipliers μ."""
+"""The pricing extractor: every price from the nodal duals ω and the first stage's duals."""
 
 from __future__ import annotations
 
@@ -24,10 +24,9 @@ class Prices:
     energy_outage: Floats  # (W, K) Σ (ε·C − ω) over the scenarios in which the unit is out
     reserve_up_capacity: Floats  # (W, K) Σ α, plus χ under a reserve requirement
     reserve_down_capacity: Floats  # (W, K) Σ β, likewise
-    energy_ramp: Floats  # (W, K)
-    reserve_up_ramp: Floats  # (W, K)
-    reserve_down_ramp: Floats  # (W, K)
-    energy_no_ramp: Floats  # (W, K) the bus's LMP plus `energy_outage`
+    # (3, W, K) on energy, up and down reserve. All that first-stage duals add is in `parts`.
+    market: Floats  # what the network's duals make: the LMP and the three above
+    parts: dict[str, Floats]  # by `Rows.part`
     load: Floats  # (W, D) LMP − Σ γ
     load_deviation: Floats  # (W, D) $/h, Σ (ω − γ)·ξ
     renewable: Floats  # (W, R) paid on the forecast: Σ max(0, ω), the nominal case included
@@ -38,16 +37,21 @@ class Prices:
         return self.nominal + self.scenario
 
     @property
+    def products(self) -> Floats:
+        """(3, W, K) the ramp-aware prices."""
+        return self.market + sum(self.parts.values())
+
+    @property
     def energy(self) -> Floats:
-        return self.energy_no_ramp + self.energy_ramp
+        return self.products[0]
 
     @property
     def reserve_up(self) -> Floats:
-        return self.reserve_up_capacity + self.reserve_up_ramp
+        return self.products[1]
 
     @property
     def reserve_down(self) -> Floats:
-        return self.reserve_down_capacity + self.reserve_down_ramp
+        return self.products[2]
 
 
 def extract_prices(window: Window, solution: Solution, ranks: Ranks) -> Prices:
@@ -88,15 +92,20 @@ def extract_prices(window: Window, solution: Solution, ranks: Ranks) -> Prices:
     if solution.requirement_dual is not None:
         sums["reserve_up_capacity"] += solution.requirement_dual[0][:, None]
         sums["reserve_down_capacity"] += solution.requirement_dual[1][:, None]
-    up_in, down_in = solution.ramp_up_dual, solution.ramp_down_dual
-    up_out, down_out = (np.vstack([dual[1:], np.zeros_like(dual[:1])]) for dual in (up_in, down_in))
-    return Prices(
-        **sums,
-        energy_no_ramp=lmp[:, generators.block_bus] + sums["energy_outage"],
-        energy_ramp=((up_out - down_out) - (up_in - down_in))[:, generators.owner],
-        reserve_up_ramp=(0.0 - up_in - down_out)[:, generators.owner],
-        reserve_down_ramp=(0.0 - down_in - up_out)[:, generators.owner],
-    )
+    energy = lmp[:, generators.block_bus] + sums["energy_outage"]
+    market = np.array([energy, sums["reserve_up_capacity"], sums["reserve_down_capacity"]])
+    return Prices(**sums, market=market, parts=_parts(window, solution))
+
+
+def _parts(window: Window, solution: Solution) -> dict[str, Floats]:
+    """A row's dual enters each block's three prices through the row's own coefficients."""
+    parts: dict[str, Floats] = {}
+    for family in window.constraints.rows:
+        if family.part:
+            prices = parts.setdefault(family.part, np.zeros((3, *solution.energy.shape)))
+            if (dual := solution.dual(family.name)).any():
+                family.subtract_from(prices, dual)
+    return parts
 
 
 def _add_generator_terms(window: Window, batch: DualBatch, now: dict[str, Floats]) -> None:

@@ -86,10 +86,8 @@ def _advisory(step: Step) -> Table:
     window, solution, prices = step.cleared.window, step.cleared.solution, step.cleared.prices
     units, ahead = window.generators, np.arange(1, window.length)
     quantity = np.array([solution.energy, solution.reserve_up, solution.reserve_down])
-    price = np.array([prices.energy, prices.reserve_up, prices.reserve_down])
-    if window.reserve_requirement is not None:
-        price -= [prices.energy_ramp, prices.reserve_up_ramp, prices.reserve_down_ramp]
-    price *= _weights(units, quantity, units.block_min, units.block_max)
+    price = prices.products if window.reserve_requirement is None else prices.market
+    price = price * _weights(units, quantity, units.block_min, units.block_max)
     return table(
         window=window.start,
         interval=(window.start + ahead).repeat(len(units.names)),

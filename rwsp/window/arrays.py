@@ -2,7 +2,7 @@
 
 Each interval's first-stage columns are, by block, the floor g − r_down, r_down and r_up, and then
 the energy scheduled at each bus that has a generator. The nominal case's renewable output,
-transfers and imbalance follow.
+transfers and imbalance follow, and last come the variables that the constraints bring.
 """
 
 from __future__ import annotations
@@ -13,117 +13,143 @@ import numpy as np
 from scipy import sparse
 
 from decomposition.problem import FirstStage, ImplicitRows
-from decomposition.types import Bools, Floats, Ints
+from decomposition.types import Floats, Ints
+from rwsp.case.constraints import (
+    Constraints,
+    Entries,
+    Rows,
+    Term,
+    Variables,
+    capacity_rows,
+    numbered,
+)
 from rwsp.grid.topology import topology
 from rwsp.window.data import Window
 from rwsp.window.injections import Injections, matrix_of
 from rwsp.window.ties import RAMP_HAIR, tie_costs
 
+RowNumbers = dict[str, Ints]  # (W, n) by family; −1 where there is no row
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Where each first-stage variable sits in x."""
+    """The first stage's constraints, and where each of its variables sits in x."""
 
-    floor: Ints  # (W, K)
-    down: Ints  # (W, K)
-    up: Ints  # (W, K)
-    scheduled: Ints  # (W, B)
-    interval: Ints  # (W, 3K + B) all of the above
+    constraints: Constraints
+    columns: dict[str, Ints]  # (W, n) by the name that terms use; −1 where there is no column
+    interval: Ints  # (W, 3K + B) those that the second stage sees
     nominal: Ints  # (W, len(injections.nominal))
-    short: Ints  # (2, W) of the reserve requirement, or (0, W)
+    size: int
     buses: Ints  # (B,) those with a generator
     injections: Injections
 
     @staticmethod
-    def of(window: Window) -> Layout:
+    def of(window: Window, constraints: Constraints | None = None) -> Layout:
+        """`constraints` take the place of the window's own, to add to them or to change them."""
         blocks, buses = len(window.generators.owner), np.unique(window.generators.bus)
         interval = np.arange(window.length * (3 * blocks + len(buses))).reshape(window.length, -1)
-        floor, down, up, scheduled = np.split(interval, blocks * np.arange(1, 4), axis=1)
-        shortages = 2 * window.length * (window.relaxed and window.reserve_requirement is not None)
+        parts = np.split(interval, blocks * np.arange(1, 4), axis=1)
+        columns = dict(zip(("low", "reserve_down", "reserve_up", "scheduled"), parts, strict=True))
         injections = Injections(window)
         shape = (window.length, len(injections.nominal))
         nominal = interval.size + np.arange(shape[0] * shape[1]).reshape(shape)
-        short = interval.size + nominal.size + np.arange(shortages).reshape(-1, window.length)
-        return Layout(floor, down, up, scheduled, interval, nominal, short, buses, injections)
+        size = interval.size + nominal.size
+        constraints = (
+            Constraints((capacity_rows(window.generators.block_max), _schedule(window, buses)))
+            + _requirement(window)
+            + (constraints or window.constraints)
+        )
+        for variables in constraints.variables:
+            columns[variables.name] = numbered(variables.present, size)
+            size += int(variables.present.sum())
+        return Layout(constraints, columns, interval, nominal, size, buses, injections)
 
     @property
-    def size(self) -> int:
-        return self.interval.size + self.nominal.size + self.short.size
+    def floor(self) -> Ints:
+        """(W, K)"""
+        return self.columns["low"]
+
+    @property
+    def down(self) -> Ints:
+        """(W, K)"""
+        return self.columns["reserve_down"]
+
+    @property
+    def up(self) -> Ints:
+        """(W, K)"""
+        return self.columns["reserve_up"]
+
+    @property
+    def scheduled(self) -> Ints:
+        """(W, B)"""
+        return self.columns["scheduled"]
 
 
-class _Rows:
-    """Families of rows. A row that cannot bind is left out, and its number is −1."""
-
-    def __init__(self) -> None:
-        self.count = 0
-        self.bounds: list[tuple[Floats, Floats]] = []
-        self.entries: list[tuple[Ints, Ints, Floats]] = []
-
-    def add(self, upper: Floats, needed: Bools | None = None, equal: bool = False) -> Ints:
-        needed = np.ones(upper.shape, dtype=bool) if needed is None else needed
-        number, kept = np.full(upper.shape, -1), upper[needed]
-        number[needed] = self.count + np.arange(len(kept))
-        self.count += len(kept)
-        self.bounds.append((kept if equal else np.full(len(kept), -np.inf), kept))
-        return number
-
-    def put(self, rows: Ints, sign: float, *columns: Ints) -> None:
-        kept = rows >= 0
-        for column in columns:
-            self.entries.append((rows[kept], column[kept], np.full(kept.sum(), sign)))
+def _schedule(window: Window, buses: Ints) -> Rows:
+    """Σ g = the energy scheduled at a bus"""
+    block_bus, own = window.generators.block_bus, np.arange(len(buses))
+    energy = Term("energy", np.searchsorted(buses, block_bus), np.arange(len(block_bus)))
+    terms = [Term("scheduled", own, own, -1.0), energy]
+    return Rows("schedule", np.zeros((window.length, len(buses))), terms, equal=True)
 
 
-@dataclass(frozen=True, eq=False)
-class RowNumbers:
-    """The rows whose duals make prices; −1 where there is no row."""
-
-    limits: Ints  # (4, W, G) ramp up, ramp down, the cap on up reserve, the cap on down reserve
-    requirement: Ints | None  # (2, W)
+def _requirement(window: Window) -> Constraints:
+    """Σ r + short = the requirement, up and then down, in the deterministic benchmark only"""
+    if window.reserve_requirement is None:
+        return Constraints()
+    required = np.tile(window.reserve_requirement[:, None], 2)
+    block, way = np.arange(len(window.generators.owner)), np.arange(2)
+    terms = [
+        Term("reserve_up", np.zeros_like(block), block),
+        Term("reserve_down", np.ones_like(block), block),
+        Term("requirement_short", way, way),
+    ]
+    short = Variables(
+        "requirement_short",
+        lower=np.zeros_like(required),
+        upper=np.full_like(required, np.inf if window.relaxed else 0.0),
+        cost=window.imbalance_cost,
+    )
+    return Constraints((Rows("requirement", required, terms, equal=True),), (short,))
 
 
 def first_stage(window: Window, at: Layout) -> tuple[FirstStage, RowNumbers]:
-    units, rows = window.generators, _Rows()
-    p_min, p_max, owner = units.total(units.block_min), units.total(units.block_max), units.owner
+    """Rows that cannot bind within the window's capacities are left out."""
+    families, numbers = at.constraints.rows, {}
+    entries: list[Entries] = []
+    uppers: list[Floats] = []
+    for family in families:
+        needed = family.can_bind
+        numbers[family.name] = numbered(needed, sum(upper.size for upper in uppers))
+        entries += family.entries(numbers[family.name], at.columns)
+        uppers.append(family.upper[needed])
 
-    rows.put(rows.add(units.block_max), 1.0, at.floor, at.down, at.up)
-    scheduled = rows.add(np.zeros(at.scheduled.shape), equal=True)
-    rows.put(scheduled, -1.0, at.scheduled)
-    rows.put(scheduled[:, np.searchsorted(at.buses, units.block_bus)], 1.0, at.floor, at.down)
-    requirement = None
-    if window.reserve_requirement is not None:
-        requirement = rows.add(np.tile(window.reserve_requirement, (2, 1)), equal=True)
-        for row, reserve in zip(requirement, (at.up, at.down), strict=True):
-            rows.put(np.broadcast_to(row[:, None], reserve.shape), 1.0, reserve)
-        rows.put(requirement[: len(at.short)], 1.0, at.short)
+    def by_row(by_family: list) -> np.ndarray:
+        return np.repeat(by_family, list(map(len, uppers)))
 
-    always = rows.count
-    up_cap = rows.add(units.reserve_up_max, units.reserve_up_max < p_max - p_min)
-    down_cap = rows.add(units.reserve_down_max, units.reserve_down_max < p_max - p_min)
-    rows.put(up_cap[:, owner], 1.0, at.up)
-    rows.put(down_cap[:, owner], 1.0, at.down)
-
-    # Up: this ceiling less the last floor. Down: the last ceiling less this floor.
-    first_ramp = rows.count
-    rise, fall = units.ramp_up.copy(), units.ramp_down.copy()
-    rise[0] += window.previous_low
-    fall[0] -= window.previous_high
-    nothing = np.zeros_like(p_min[:1])
-    ramp_up = rows.add(rise, rise < p_max - np.vstack([nothing, p_min[:-1]]))
-    ramp_down = rows.add(fall, fall < np.vstack([nothing, p_max[:-1]]) - p_min)
-    rows.put(ramp_up[:, owner], 1.0, at.floor, at.down, at.up)
-    rows.put(ramp_up[1:, owner], -1.0, at.floor[:-1])
-    rows.put(ramp_down[1:, owner], 1.0, at.floor[:-1], at.down[:-1], at.up[:-1])
-    rows.put(ramp_down[:, owner], -1.0, at.floor)
-
-    def by_column(energy: Floats, up: Floats, down: Floats) -> Floats:
-        values = np.zeros(at.size)
-        values[at.floor], values[at.up], values[at.down] = energy, up, energy + down
-        return values
-
-    cost = by_column(
-        units.energy_cost, units.reserve_up_cost[:, owner], units.reserve_down_cost[:, owner]
+    row, column, value = map(np.concatenate, zip(*entries, strict=True))
+    row_upper = np.concatenate(uppers)
+    cost, lower, upper = _columns(window, at)
+    stage = FirstStage(
+        cost=cost,
+        lower=lower,
+        upper=upper,
+        matrix=sparse.csr_array((value, (row, column)), shape=(len(row_upper), at.size)),
+        row_lower=np.where(by_row([family.equal for family in families]), row_upper, -np.inf),
+        row_upper=row_upper,
+        tie_cost=_by_column(at, *tie_costs(window)),
+        tie_slack=by_row([RAMP_HAIR if family.part else 0.0 for family in families]),
+        rarely_binding=by_row([family.rarely_binding for family in families]),
+        implicit=_nominal_network(window, at),
     )
-    cost[at.short] = window.imbalance_cost
+    return stage, numbers
+
+
+def _columns(window: Window, at: Layout) -> tuple[Floats, Floats, Floats]:
+    """(X,) each column's cost and bounds."""
+    units = window.generators
+    up, down = units.reserve_up_cost[:, units.owner], units.reserve_down_cost[:, units.owner]
+    cost = _by_column(at, units.energy_cost, up, down)
     lower, upper = np.zeros(at.size), np.full(at.size, np.inf)
     lower[at.floor], lower[at.scheduled] = units.block_min, -np.inf
     # The capacity rows already imply a tighter bound. A finite one keeps the basis dual feasible.
@@ -132,18 +158,19 @@ def first_stage(window: Window, at: Layout) -> tuple[FirstStage, RowNumbers]:
         terms = at.injections.terms(t, window.lines_out, window.ratings.limit[t])
         for target, values in zip((cost, lower, upper), terms, strict=True):
             target[columns] = values[at.injections.nominal]
-    row, column, value = map(np.concatenate, zip(*rows.entries, strict=True))
-    row_lower, row_upper = map(np.concatenate, zip(*rows.bounds, strict=True))
-    number = np.arange(rows.count)
-    stage = FirstStage(
-        cost, lower, upper,
-        sparse.csr_array((value, (row, column)), shape=(rows.count, at.size)), row_lower, row_upper,
-        tie_cost=by_column(*tie_costs(window)),
-        tie_slack=np.where(number >= first_ramp, RAMP_HAIR, 0.0),
-        rarely_binding=number >= always,
-        implicit=_nominal_network(window, at),
-    )  # fmt: skip
-    return stage, RowNumbers(np.array([ramp_up, ramp_down, up_cap, down_cap]), requirement)
+    for variables in at.constraints.variables:
+        present = variables.present
+        columns = at.columns[variables.name][present]
+        cost[columns] = np.broadcast_to(variables.cost, present.shape)[present]
+        lower[columns], upper[columns] = variables.lower[present], variables.upper[present]
+    return cost, lower, upper
+
+
+def _by_column(at: Layout, energy: Floats, up: Floats, down: Floats) -> Floats:
+    """(X,) from costs on g, r_up and r_down, each (W, K)."""
+    values = np.zeros(at.size)
+    values[at.floor], values[at.up], values[at.down] = energy, up, energy + down
+    return values
 
 
 def _nominal_network(window: Window, at: Layout) -> list[ImplicitRows]:
@@ -157,10 +184,16 @@ def _nominal_network(window: Window, at: Layout) -> list[ImplicitRows]:
         (at.buses, np.arange(count), 1.0),
         (bus[kept], column[kept] - first + count, sign[kept]),
     )
-    return [
-        ImplicitRows(
-            grid, technology, np.concatenate([at.scheduled[t], at.nominal[t]]),
-            at.injections.forecast(t), *grid.bounds(window.ratings.limit[t]),
+    families = []
+    for t in range(window.length):
+        row_lower, row_upper = grid.bounds(window.ratings.limit[t])
+        family = ImplicitRows(
+            rows=grid,
+            technology=technology,
+            columns=np.concatenate([at.scheduled[t], at.nominal[t]]),
+            offset=at.injections.forecast(t),
+            row_lower=row_lower,
+            row_upper=row_upper,
         )
-        for t in range(window.length)
-    ]  # fmt: skip
+        families.append(family)
+    return families

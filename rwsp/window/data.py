@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from decomposition.types import Floats
 from rwsp.case.components import Generators, Links, Loads, Network, Ratings, Renewables
+from rwsp.case.constraints import Constraints, unit_rows
 from rwsp.scenarios.share import Scenarios
 
 
@@ -35,3 +39,15 @@ class Window:
     @property
     def length(self) -> int:
         return len(self.demand)
+
+    @cached_property
+    def constraints(self) -> Constraints:
+        """What binds the schedule, besides each block's capacity and the network."""
+        units = self.generators
+        return unit_rows(
+            units.owner,
+            output=units.total(np.array([units.block_min, units.block_max])),
+            caps=np.array([units.reserve_up_max, units.reserve_down_max]),
+            ramps=np.array([units.ramp_up, units.ramp_down]),
+            previous=np.array([self.previous_low, self.previous_high]),
+        )

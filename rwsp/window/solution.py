@@ -8,10 +8,13 @@ same outages there. Every rank holds the nominal batches.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from decomposition.types import Floats, Ints
+
+_WITH_FIELDS = ("ramp_up", "ramp_down", "reserve_up_cap", "reserve_down_cap")
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,3 +73,17 @@ class Solution:
     requirement_short: Floats | None = None  # (2, W)
     # An inexact method gives its own bound in $, and its window is marked `approximate`.
     approximate_bound: float | None = None
+    # (W, n) ≥ 0 for each further family of `Window.constraints`, by its name.
+    other_duals: Mapping[str, Floats] = field(default_factory=dict)
+
+    def dual(self, family: str) -> Floats:
+        """(W, n) the duals of a family of `Window.constraints`."""
+        return (
+            getattr(self, f"{family}_dual") if family in _WITH_FIELDS else self.other_duals[family]
+        )
+
+
+def dual_fields(duals: Mapping[str, Floats]) -> dict[str, Any]:
+    """`Solution`'s keywords for the duals of `Window.constraints`, given by family."""
+    others = {name: dual for name, dual in duals.items() if name not in _WITH_FIELDS}
+    return {f"{name}_dual": duals[name] for name in _WITH_FIELDS} | {"other_duals": others}
