@@ -14,9 +14,11 @@ import pandas as pd
 
 from decomposition.keywords import suggests_keywords
 from decomposition.types import Floats
-from rwsp.case import equipment
 from rwsp.case.advice import advise
-from rwsp.case.components import Outage
+from rwsp.case.components import Loads, Outage, Renewables
+from rwsp.case.kinds import FORECAST, SCHEDULED
+from rwsp.case.kinds.fleet import joined
+from rwsp.case.network import build_links, build_network, build_ratings
 from rwsp.case.rules import check_rules
 from rwsp.case.save import save_case
 from rwsp.case.schema import SCENARIO_TABLES, SCHEMAS
@@ -43,6 +45,9 @@ class Actual:
 class Case:
     """A validated case. Make one with `load_case` or `Case.from_tables`; it never changes."""
 
+    loads: Loads
+    renewables: Renewables
+
     def __init__(self, settings: Settings, contents: Contents, notes: tuple[str, ...] = ()) -> None:
         self.settings = settings
         self.contents = contents
@@ -52,12 +57,14 @@ class Case:
         timeline, tables = contents.timelines["interval"], contents.tables
         self.intervals: tuple[Any, ...] = tuple(timeline.index.tolist())  # ints or timestamps
         self.labels = timeline.labels  # the same, as they were written
-        self.network = equipment.build_network(tables["buses"], tables["lines"])
-        self.links = equipment.build_links(tables["links"])
-        self.ratings = equipment.build_ratings(tables, len(self.intervals))
-        self.generators = equipment.build_generators(tables, len(self.intervals), self.hours)
-        self.loads = equipment.build_loads(tables["loads"])
-        self.renewables = equipment.build_renewables(tables["renewables"])
+        self.network = build_network(tables["buses"], tables["lines"])
+        self.links = build_links(tables["links"])
+        self.ratings = build_ratings(tables, len(self.intervals))
+        built = [kind.build(tables, len(self.intervals), self.hours) for kind in SCHEDULED]
+        self.generators = built[0][0]
+        self.units, self.fleets = joined(built)  # of every scheduled kind, the generators first
+        for kind in FORECAST:
+            setattr(self, kind.schema.name, kind.build(tables[kind.schema.name]))
 
     @staticmethod
     def from_tables(

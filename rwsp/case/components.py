@@ -14,6 +14,9 @@ import numpy as np
 
 from decomposition.types import Floats, Ints
 
+_TINY_MW = 1e-7
+_BY_BLOCK = ("block_min", "block_max", "energy_cost", "redispatch_up_cost", "redispatch_down_cost")
+
 
 @dataclass(frozen=True, eq=False)
 class Network:
@@ -107,6 +110,53 @@ class Generators:
         """Sum the last axis over each generator's blocks: (..., K) to (..., G)."""
         return np.add.reduceat(by_block, self.first_block, axis=-1)
 
+    def price_weights(self, quantity: Floats, least: Floats, most: Floats) -> Floats:
+        """(3, ..., K) each block's part in its generator's prices: its share of the quantity.
+
+        With no quantity, the marginal block stands alone: the next to rise, or for down reserve the
+        next to fall.
+        """
+        if len(self.owner) == len(self.names):
+            return np.ones_like(quantity)
+        block, first = np.arange(len(self.owner)), self.first_block
+        last = np.r_[first[1:], len(block)] - 1
+        can_rise, can_fall = quantity[0] < most - _TINY_MW, quantity[0] > least + _TINY_MW
+        rising = np.minimum.reduceat(np.where(can_rise, block, last[self.owner]), first, axis=-1)
+        falling = np.maximum.reduceat(np.where(can_fall, block, first[self.owner]), first, axis=-1)
+        marginal = np.array([rising, rising, falling])[..., self.owner] == block
+        total = self.total(quantity)[..., self.owner]
+        return np.divide(
+            quantity, total, out=marginal.astype(float), where=np.abs(total) > _TINY_MW
+        )
+
+    @staticmethod
+    def joined(parts: Sequence[Generators]) -> Generators:
+        """Several sets of units as one, in this order."""
+        if len(parts) == 1:
+            return parts[0]
+        before = np.cumsum([0, *(len(part.names) for part in parts)])
+        return Generators(
+            names=tuple(name for part in parts for name in part.names),
+            owner=np.concatenate([part.owner + before[i] for i, part in enumerate(parts)]),
+            **{
+                name: np.concatenate([getattr(part, name) for part in parts], axis=-1)
+                for name in _ARRAYS
+            },
+        )
+
+    def part(self, units: slice, blocks: slice) -> Generators:
+        """Some consecutive units, whose blocks are `blocks`."""
+        if len(self.names[units]) == len(self.names):
+            return self
+        return Generators(
+            names=self.names[units],
+            owner=self.owner[blocks] - units.start,
+            **{
+                name: getattr(self, name)[..., blocks if name in _BY_BLOCK else units]
+                for name in _ARRAYS
+            },
+        )
+
     def during(self, start: int, stop: int) -> Generators:
         """The same generators over the intervals `start` to `stop − 1`."""
         values = {f.name: getattr(self, f.name) for f in fields(self)}
@@ -126,6 +176,9 @@ class Generators:
             ramp_up=np.where(tripped, np.inf, self.ramp_up),
             ramp_down=np.where(tripped, np.inf, self.ramp_down),
         )
+
+
+_ARRAYS = [f.name for f in fields(Generators) if f.name not in ("names", "owner")]
 
 
 @dataclass(frozen=True, eq=False)

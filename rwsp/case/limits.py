@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from decomposition.machine import machine_bytes, ranks_on_this_node
+from rwsp.case.kinds import KINDS
 from rwsp.case.settings import Settings
 from rwsp.case.validate import Contents
 from rwsp.errors import InputError
@@ -11,7 +12,7 @@ from rwsp.tables.problems import Problems
 MOST_SCENARIOS = 100_000_000
 MOST_INTERVALS = 1_000_000
 LONGEST_WINDOW = 10_000
-MOST_ITEMS = 1_000_000  # buses, lines, links, generators, loads or renewables, each
+MOST_ITEMS = 1_000_000  # of buses, lines, links and each kind of equipment
 
 _PER_INTERVAL = 64  # bytes that a scenario needs beside its errors: outage, cell, basis, cost
 _PER_UNIT = 200  # bytes for a generator or an offer block in one interval
@@ -33,7 +34,7 @@ def check_sizes(settings: Settings | None, contents: Contents, problems: Problem
     before, tables = len(problems.errors), contents.tables
     timeline = contents.timelines.get("interval")
     intervals = len(timeline.moments) if timeline else 0
-    for name in ("buses", "lines", "links", "generators", "loads", "renewables"):
+    for name in ("buses", "lines", "links", *(kind.schema.name for kind in KINDS)):
         if len(tables[name]) > MOST_ITEMS:
             problems.add(tables[name].place, f"has over {MOST_ITEMS:,} rows. Reduce the system.")
     if intervals > MOST_INTERVALS:

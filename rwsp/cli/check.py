@@ -6,17 +6,18 @@ from rwsp.cli.options import open_case
 
 def check(source: CaseArgument) -> None:
     """Validate a case: list every problem at once, and warn of what is probably wrong."""
+    from rwsp.case.columns import names_of
+    from rwsp.case.kinds import KINDS
     from rwsp.case.limits import gigabytes, machine_bytes, scenario_bytes
     from rwsp.scenarios.build import scenario_count
 
     case = open_case(source)
+    tables = case.contents.tables
     counts = {
         ("bus", "buses"): case.network.buses,
         ("line", "lines"): case.network.lines,
         ("link", "links"): case.links.names,
-        ("generator", "generators"): case.generators.names,
-        ("load", "loads"): case.loads.names,
-        ("renewable", "renewables"): case.renewables.names,
+        **{(kind.name, kind.schema.name): names_of(tables[kind.schema.name]) for kind in KINDS},
     }
     sizes = [f"{len(names):,} {nouns[len(names) > 1]}" for nouns, names in counts.items() if names]
     scenarios, length = scenario_count(case, 0), len(case.span(0))

@@ -11,8 +11,6 @@ from decomposition.types import Floats
 from rwsp.case.components import Generators
 from rwsp.market.clearing import Cleared
 
-PRODUCTS = ("energy", "reserve_up", "reserve_down")
-
 
 @dataclass(frozen=True, eq=False)
 class Award:

@@ -13,7 +13,7 @@ import pandas as pd
 from decomposition.ranks import Ranks
 from decomposition.types import Floats
 from rwsp.case import Case
-from rwsp.case.equipment import by_time
+from rwsp.case.columns import by_time
 from rwsp.errors import InfeasibleWindowError, InputError, RwspError
 from rwsp.market.audit import pricing_rules
 from rwsp.market.award import Award
@@ -124,7 +124,7 @@ def profit_changes(
     deterministic: bool,
 ) -> list[dict[str, Any]]:
     """For each pricing rule, in $ at the generator's true costs. NaN if there is no re-run."""
-    own = case.generators.owner == generator
+    own = case.units.owner == generator
     cost = np.array([award.cost for award in truth])
 
     def profit(awards: Sequence[Award], prices: Floats) -> float:

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from decomposition.types import Floats, Ints
 from rwsp.case import Actual
+from rwsp.case.kinds import FORECAST
 from rwsp.errors import InfeasibleWindowError, SolverError
 from rwsp.grid.topology import topology
 from rwsp.market.award import Award
 from rwsp.market.infeasibility import explain_infeasible
 from rwsp.market.programs import Program, sparse_matrix
 from rwsp.window.data import Window
-from rwsp.window.transfers import Transfers
+from rwsp.window.injections import Injections
 
 _ROUND_OFF = 1e-7  # MW
 _ROWS_AT_ONCE = 20
@@ -27,80 +27,73 @@ class RealTime:
     actual: Actual
     redispatch: Floats  # (K,) MW above the award; a tripped unit loses all its output
     redispatch_cost: Floats  # (K,) $ as bid; negative is a refund
-    shed: Floats  # (D,) MW
-    shed_cost: Floats  # (D,) $
-    renewable: Floats  # (R,) MW
+    moves: dict[str, Floats]  # (n,) MW by `Forecast.move`: load shed, and renewable output
+    move_costs: dict[str, Floats]  # (n,) $ likewise
     imbalance: Floats  # (N,) MW, short minus long
     imbalance_cost: Floats  # (N,) $
 
     @property
+    def shed(self) -> Floats:
+        return self.moves["shed"]
+
+    @property
     def cost(self) -> float:
-        return float(self.redispatch_cost.sum() + self.shed_cost.sum() + self.imbalance_cost.sum())
+        costs = (self.redispatch_cost, *self.move_costs.values(), self.imbalance_cost)
+        return float(sum(cost.sum() for cost in costs))
 
 
 def redispatch(window: Window, award: Award, actual: Actual) -> RealTime:
     """Operate the binding interval. Lines have their emergency limits, as in a scenario."""
-    units, loads, transfers = window.generators, window.loads, Transfers(window)
+    units, at = window.generators, Injections(replace(window, relaxed=True), apart=True)
     tripped = np.isin(units.owner, actual.outage.generators)
     energy, reserve_up, reserve_down = np.where(tripped, 0.0, award.quantity)
-    effect, at = _moves(window, transfers)
-    bounds, cost = np.zeros((2, effect.shape[1])), np.zeros(effect.shape[1])
-    bounds[1, at["up"]], cost[at["up"]] = reserve_up.clip(0.0), units.redispatch_up_cost[0]
-    bounds[1, at["down"]], cost[at["down"]] = reserve_down.clip(0.0), -units.redispatch_down_cost[0]
-    bounds[1, at["renewable"]] = actual.availability
-    limit = window.ratings.emergency_limit[0]
-    bounds[:, at["transfer"]] = transfers.bounds(0, actual.outage.lines, limit)
-    buses = len(window.network.buses)
-    supply = np.bincount(units.block_bus, energy, buses).astype(np.float64)
-    injection = supply - np.bincount(loads.bus, actual.demand, buses)
+    cost, lower, upper = at.terms(0, actual.outage.lines, window.ratings.emergency_limit[0])
+    upper[at.raising], upper[at.lowering] = reserve_up.clip(0.0), reserve_down.clip(0.0)
+    happened = {kind.name: getattr(actual, kind.forecast) for kind in FORECAST}
+    for kind in FORECAST:
+        upper[at.moves[kind.move]] = happened[kind.name].clip(0.0)
+    direction = np.ones_like(cost)
+    direction[at.lowering] = -1.0  # here these columns count downwards
+    injection = at.firm(happened)
+    injection += np.bincount(units.block_bus, energy, len(injection))
+    bus, column, sign = at.entries
+    effect = sparse_matrix([(bus, column, sign * direction[column])], (len(injection), len(cost)))
 
+    bounds = np.array([lower, upper])
     program = _GridProgram(window, actual.outage.lines, injection, effect, bounds)
-    best = program.try_minimise(cost)
-    if best is None:
-        imbalance = np.r_[at["short"], at["long"]]
-        bounds[1, at["shed"]], bounds[1, imbalance] = actual.demand.clip(0.0), np.inf
-        program.set_bounds(bounds)
-        worth = np.maximum(loads.shed_cost, 1.0)  # even a load that is free to shed waits its turn
-        for last_resort, weight in ((imbalance, 1.0), (at["shed"], worth / worth.max(initial=1.0))):
-            harm = np.zeros_like(cost)
-            harm[last_resort] = weight
-            program.add_rows(harm[None], [-np.inf], [harm @ program.minimise(harm) + 1e-9])
-        cost[at["shed"]], cost[imbalance] = loads.shed_cost, window.imbalance_cost
-        best = program.minimise(cost)
+    best = _cheapest(program, at, cost * direction, bounds)
     best[np.abs(best) < _ROUND_OFF] = 0.0
 
-    moved = best[at["up"]] - best[at["down"]] - award.quantity[0] * tripped
+    moved = best[at.raising] - best[at.lowering] - award.quantity[0] * tripped
     price = np.where(moved > 0.0, units.redispatch_up_cost[0], units.redispatch_down_cost[0])
-    shed, short = best[at["shed"]], best[at["short"]] - best[at["long"]]
+    short = best[at.short] - best[at.long]
     return RealTime(
-        actual,
-        moved,
-        window.hours * moved * np.where(tripped, units.energy_cost[0], price),
-        shed,
-        window.hours * shed * loads.shed_cost,
-        best[at["renewable"]],
-        short,
-        window.hours * np.abs(short) * window.imbalance_cost,
+        actual=actual,
+        redispatch=moved,
+        redispatch_cost=window.hours * moved * np.where(tripped, units.energy_cost[0], price),
+        moves={move: best[own] for move, own in at.moves.items()},
+        move_costs={move: window.hours * best[own] * cost[own] for move, own in at.moves.items()},
+        imbalance=short,
+        imbalance_cost=window.hours * np.abs(short) * window.imbalance_cost,
     )
 
 
-def _moves(window: Window, transfers: Transfers) -> tuple[sparse.csc_array, dict[str, Ints]]:
-    """(N, columns) what each move injects at each bus; and the columns of each kind of move."""
-    block_bus, buses = window.generators.block_bus, np.arange(len(window.network.buses))
-    kinds = {
-        "up": (block_bus, 1),
-        "down": (block_bus, -1),
-        "shed": (window.loads.bus, 1),
-        "renewable": (window.renewables.bus, 1),
-        "transfer": (transfers.to_bus, 1),
-        "short": (buses, 1),
-        "long": (buses, -1),
-    }
-    edges = np.cumsum([0, *(len(bus) for bus, _ in kinds.values())])
-    at = {kind: np.arange(*ends) for kind, ends in zip(kinds, pairwise(edges), strict=True)}
-    entries = [(bus, at[kind], sign) for kind, (bus, sign) in kinds.items()]
-    sending = (transfers.from_bus, at["transfer"], -1)
-    return sparse_matrix([*entries, sending], (len(buses), edges[-1])), at
+def _cheapest(program: Program, at: Injections, cost: Floats, bounds: Floats) -> Floats:
+    """With the least imbalance that will do, and then the least harm by shedding."""
+    imbalance = np.r_[at.short, at.long]
+    usual = np.ones(len(cost), bool)
+    usual[imbalance] = usual[at.shed] = False
+    program.set_bounds(np.where(usual, bounds, 0.0))
+    best = program.try_minimise(np.where(usual, cost, 0.0))
+    if best is not None:
+        return best
+    program.set_bounds(bounds)
+    worth = np.maximum(cost[at.shed], 1.0)  # even a load that is free to shed waits its turn
+    for last_resort, weight in ((imbalance, 1.0), (at.shed, worth / worth.max(initial=1.0))):
+        harm = np.zeros_like(cost)
+        harm[last_resort] = weight
+        program.add_rows(harm[None], [-np.inf], [harm @ program.minimise(harm) + 1e-9])
+    return program.minimise(cost)
 
 
 class _GridProgram(Program):

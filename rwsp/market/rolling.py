@@ -87,7 +87,7 @@ def open_window(
     case: Case, t: int, ranks: Ranks, rules: Rules, before: Award | None
 ) -> tuple[Window, list[str]]:
     """The window that follows the award `before`, and any warnings about it. Collective."""
-    previous = None if before is None else before.band(case.generators)
+    previous = None if before is None else before.band(case.units)
     window = window_at(
         case, t, ranks, previous, scenarios=not (rules.deterministic or rules.reduce)
     )

@@ -113,16 +113,13 @@ def operation_of(
         values[index.searchsorted(second.index)] += sign * second.values.T
         return Columns(index, values.T)
 
-    redispatch = net(part(kinds.raising), part(kinds.lowering), 1.0)
-    imbalance = net(part(kinds.short), part(kinds.long), -1.0)
     return Operation(
-        t,
-        members,
-        redispatch,
-        part(kinds.shed),
-        part(kinds.renewable),
-        part(kinds.transfer),
-        imbalance,
+        interval=t,
+        scenarios=members,
+        redispatch=net(part(kinds.raising), part(kinds.lowering), 1.0),
+        transfer=part(kinds.transfer),
+        imbalance=net(part(kinds.short), part(kinds.long), -1.0),
+        **{move: part(own) for move, own in kinds.moves.items()},
     )
 
 

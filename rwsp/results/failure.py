@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rwsp.case.components import Generators, Links, Loads, Network, Outage, Ratings, Renewables
+from rwsp.case.kinds import SCHEDULED
 from rwsp.errors import InputError
 from rwsp.results.journal import claim
 from rwsp.scenarios.share import Scenarios
@@ -55,7 +56,7 @@ def load_window(folder: str | Path) -> Window:
 
 
 def _load_share(path: Path) -> Window:
-    types = {kind.__name__: kind for kind in _TYPES}
+    types = {kind.__name__: kind for kind in (*_TYPES, *(k.fleet for k in SCHEDULED))}
     with np.load(path) as arrays:
 
         def decode(value: dict[str, Any]) -> Any:

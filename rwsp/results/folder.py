@@ -20,13 +20,15 @@ from rwsp.results.added import columns_of, completed, with_columns
 from rwsp.results.columns import Table
 from rwsp.results.journal import Journal
 from rwsp.results.load import AUDIT, SUMMARY, TIMELINE, is_timed, load_results, read_summary
-from rwsp.results.rows import BUILDERS, rows_of
+from rwsp.results.rows import INTERVAL_TABLES, rows_of
 from rwsp.results.summary import changes, summarise
 from rwsp.results.tables import TABLES, Results
 from rwsp.results.text import read_csv, timeline, write_csv
 
 _AWARDS = f"{files.PRIVATE}/awards"
-_GROWING = frozenset({files.CHECKPOINT, _AWARDS, TIMELINE, *(f"{name}.csv" for name in BUILDERS)})
+_GROWING = frozenset(
+    {files.CHECKPOINT, _AWARDS, TIMELINE, *(f"{name}.csv" for name in INTERVAL_TABLES)}
+)
 
 
 class FolderStore:
@@ -133,7 +135,7 @@ class FolderStore:
                 "Undo that, or start again with --force or another --out."
             )
         headers = journal.roll_back()
-        self._columns = {name: columns_of(headers[f"{name}.csv"]) for name in BUILDERS}
+        self._columns = {name: columns_of(headers[f"{name}.csv"]) for name in INTERVAL_TABLES}
         self.awards = Award.from_bytes(journal.read(_AWARDS)[1])
         if finished < count:  # the summary, the audit and any report are about to be out of date
             (self._folder / SUMMARY).unlink(missing_ok=True)

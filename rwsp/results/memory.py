@@ -10,7 +10,7 @@ from rwsp.case import Case
 from rwsp.market.award import Award
 from rwsp.market.rolling import Step
 from rwsp.results.columns import Table, stack
-from rwsp.results.rows import BUILDERS, rows_of
+from rwsp.results.rows import INTERVAL_TABLES, rows_of
 from rwsp.results.summary import summarise
 from rwsp.results.tables import Results
 from rwsp.results.text import interval_index, to_frame
@@ -30,7 +30,7 @@ class MemoryStore:
         """The summary."""
         tables: dict[str, pd.DataFrame] = {
             name: to_frame(stack([rows[name] for rows in self._rows]), self._intervals)
-            for name in BUILDERS
+            for name in INTERVAL_TABLES
         }
         tables["audit"] = to_frame(audit, self._intervals)
         summary = summarise(self._run, tables["windows"], tables["audit"])

@@ -4,18 +4,27 @@ from __future__ import annotations
 
 import numpy as np
 
-from decomposition.types import Floats, Ints
-from rwsp.case.components import Generators, Network
+from decomposition.types import Ints
+from rwsp.case.components import Network
+from rwsp.case.kinds import FORECAST, KINDS, SCHEDULED
+from rwsp.case.kinds.kind import Awarded, Forecast, Scheduled, Served, product_columns
 from rwsp.grid.topology import topology
-from rwsp.market.award import PRODUCTS
 from rwsp.market.rolling import Step
 from rwsp.results.columns import Table, column, table
 
-_TINY_MW = 1e-7
-
 
 def rows_of(step: Step) -> dict[str, Table]:
-    return {name: build(step) for name, build in BUILDERS.items()}
+    """Each of the `INTERVAL_TABLES`."""
+    columns: dict[str, dict] = {}
+    for scheduled in SCHEDULED:
+        awarded = _awarded(step, scheduled)
+        columns |= {name: build(awarded) for name, build in scheduled.results.items()}
+    for forecast in FORECAST:
+        served = _served(step, forecast)
+        columns |= {name: build(served) for name, build in forecast.results.items()}
+    start = step.cleared.window.start
+    by_kind = {name: table(interval=start, **own) for name, own in columns.items()}
+    return by_kind | {name: build(step) for name, build in _BUILDERS.items()}
 
 
 def _windows(step: Step) -> Table:
@@ -42,43 +51,38 @@ def _windows(step: Step) -> Table:
     )
 
 
-def _dispatch(step: Step) -> Table:
+def _awarded(step: Step, kind: Scheduled) -> Awarded:
     window, award, prices = step.cleared.window, step.award, step.cleared.prices
-    units = window.generators
-    weight = _weights(units, award.quantity, *award.bounds)
-    no_ramp, ramp = (units.total(weight * x) for x in (award.no_ramp_price, award.ramp_price))
-    p_min, p_max = units.total(award.bounds)
-    return table(
-        interval=window.start,
-        generator=units.names,
-        **_products(units.total(award.quantity), no_ramp + ramp),
-        energy_price_lmp=prices.lmp[0, units.bus],
-        energy_price_outage=units.total(weight[0] * prices.energy_outage[0]),
-        energy_price_ramp=ramp[0],
-        reserve_up_price_capacity=no_ramp[1],
-        reserve_up_price_ramp=ramp[1],
-        reserve_down_price_capacity=no_ramp[2],
-        reserve_down_price_ramp=ramp[2],
+    fleet = window.fleets[kind.name]
+    units, blocks = window.generators.part(fleet.units, fleet.blocks), fleet.blocks
+    bid_cost = window.hours * window.generators.total((award.cost * award.quantity).sum(axis=0))
+    return Awarded(
+        fleet=fleet,
+        units=units,
         bus=_bus_names(window.network, units.bus),
-        p_min_mw=p_min,
-        p_max_mw=p_max,
-        bid_cost=window.hours * units.total((award.cost * award.quantity).sum(axis=0)),
-        redispatch_mw=units.total(step.real_time.redispatch) if step.real_time else np.nan,
+        quantity=award.quantity[:, blocks],
+        price=award.price[:, blocks],
+        market_price=prices.market[:, 0, blocks],
+        own_price=award.ramp_price[:, blocks],
+        outage_price=prices.energy_outage[0, blocks],
+        lmp=prices.lmp[0, units.bus],
+        bid_cost=bid_cost[fleet.units],
+        redispatch=step.real_time.redispatch[blocks] if step.real_time else None,
     )
 
 
-def _block_dispatch(step: Step) -> Table:
-    window, award = step.cleared.window, step.award
-    owner = window.generators.owner
-    blocks = np.flatnonzero(np.bincount(owner)[owner] > 1)
-    return table(
-        interval=window.start,
-        generator=tuple(window.generators.names[i] for i in owner[blocks]),
-        block=blocks - window.generators.first_block[owner[blocks]] + 1,
-        **_products(award.quantity[:, blocks], award.price[:, blocks]),
-        energy_cost=award.cost[0, blocks],
-        min_mw=award.bounds[0, blocks],
-        max_mw=award.bounds[1, blocks],
+def _served(step: Step, kind: Forecast) -> Served:
+    cleared, real_time = step.cleared, step.real_time
+    equipment, forecast = cleared.window.equipment(kind), cleared.window.forecast(kind)[0]
+    return Served(
+        names=equipment.names,
+        bus=_bus_names(cleared.window.network, equipment.bus),
+        forecast=forecast,
+        scheduled=forecast if kind.firm else getattr(cleared.certificate, kind.move)[0],
+        price=getattr(cleared.prices, kind.name)[0],
+        deviation_charge=step.settlement.deviation_charge[kind.name],
+        actual=getattr(real_time.actual, kind.forecast) if real_time else np.nan,
+        moved=real_time.moves[kind.move] if real_time else np.nan,
     )
 
 
@@ -87,12 +91,12 @@ def _advisory(step: Step) -> Table:
     units, ahead = window.generators, np.arange(1, window.length)
     quantity = np.array([solution.energy, solution.reserve_up, solution.reserve_down])
     price = prices.products if window.reserve_requirement is None else prices.market
-    price = price * _weights(units, quantity, units.block_min, units.block_max)
+    price = price * units.price_weights(quantity, units.block_min, units.block_max)
     return table(
         window=window.start,
         interval=(window.start + ahead).repeat(len(units.names)),
         generator=units.names * len(ahead),
-        **_products(*(units.total(x)[:, 1:].reshape(3, -1) for x in (quantity, price))),
+        **product_columns(*(units.total(x)[:, 1:].reshape(3, -1) for x in (quantity, price))),
         lmp=prices.lmp[1:, units.bus].ravel(),
     )
 
@@ -108,35 +112,6 @@ def _bus_prices(step: Step) -> Table:
         lmp_nominal=prices.nominal[0],
         lmp_scenario=prices.scenario[0],
         lmp_congestion=lmp - lmp[first_of_island],
-    )
-
-
-def _load_prices(step: Step) -> Table:
-    window, real_time = step.cleared.window, step.real_time
-    return table(
-        interval=window.start,
-        load=window.loads.names,
-        demand_mw=window.demand[0],
-        price=step.cleared.prices.load[0],
-        deviation_charge=step.settlement.deviation_charge[: len(window.loads.names)],
-        bus=_bus_names(window.network, window.loads.bus),
-        actual_mw=real_time.actual.demand if real_time else np.nan,
-        shed_mw=real_time.shed if real_time else np.nan,
-    )
-
-
-def _renewable_prices(step: Step) -> Table:
-    window, real_time = step.cleared.window, step.real_time
-    return table(
-        interval=window.start,
-        renewable=window.renewables.names,
-        forecast_mw=window.availability[0],
-        energy_mw=step.cleared.certificate.renewable[0],
-        price=step.cleared.prices.renewable[0],
-        deviation_charge=step.settlement.deviation_charge[len(window.loads.names) :],
-        bus=_bus_names(window.network, window.renewables.bus),
-        actual_mw=real_time.actual.availability if real_time else np.nan,
-        output_mw=real_time.renewable if real_time else np.nan,
     )
 
 
@@ -202,42 +177,13 @@ def _settlement(step: Step) -> Table:
     )
 
 
-def _products(quantity: Floats, price: Floats) -> dict[str, Floats]:
-    return {
-        **{f"{product}_mw": quantity[i] for i, product in enumerate(PRODUCTS)},
-        **{f"{product}_price": price[i] for i, product in enumerate(PRODUCTS)},
-    }
-
-
-def _weights(units: Generators, quantity: Floats, least: Floats, most: Floats) -> Floats:
-    """(3, ..., K) each block's part in its generator's prices: its share of the quantity.
-
-    With no quantity, the marginal block stands alone: the next to rise, or for down reserve the
-    next to fall.
-    """
-    if len(units.owner) == len(units.names):
-        return np.ones_like(quantity)
-    block, first = np.arange(len(units.owner)), units.first_block
-    last = np.r_[first[1:], len(block)] - 1
-    can_rise, can_fall = quantity[0] < most - _TINY_MW, quantity[0] > least + _TINY_MW
-    rising = np.minimum.reduceat(np.where(can_rise, block, last[units.owner]), first, axis=-1)
-    falling = np.maximum.reduceat(np.where(can_fall, block, first[units.owner]), first, axis=-1)
-    marginal = np.array([rising, rising, falling])[..., units.owner] == block
-    total = units.total(quantity)[..., units.owner]
-    return np.divide(quantity, total, out=marginal.astype(float), where=np.abs(total) > _TINY_MW)
-
-
 def _bus_names(network: Network, buses: Ints) -> tuple[str, ...]:
     return tuple(map(network.buses.__getitem__, buses.tolist()))
 
 
 # windows.csv is written last, so that an interval listed there has all its other rows.
-BUILDERS = {
-    "dispatch": _dispatch,
-    "block_dispatch": _block_dispatch,
+_BUILDERS = {
     "bus_prices": _bus_prices,
-    "load_prices": _load_prices,
-    "renewable_prices": _renewable_prices,
     "flows": _flows,
     "link_flows": _link_flows,
     "advisory": _advisory,
@@ -245,3 +191,4 @@ BUILDERS = {
     "settlement": _settlement,
     "windows": _windows,
 }
+INTERVAL_TABLES = (*(name for kind in KINDS for name in kind.results), *_BUILDERS)

@@ -15,6 +15,7 @@ import pandas as pd
 
 from decomposition.progress import RECOVERIES
 from rwsp.case import Case
+from rwsp.case.kinds import KINDS
 from rwsp.case.settings import Settings
 from rwsp.market.rules import Rules
 from rwsp.results.text import interval_index
@@ -33,10 +34,16 @@ _PACKAGES = (
     "mpi4py",
 )
 _SUMMED = (
-    "bid_cost", "expected_readjustment", "realised_readjustment", "realised_cost", "load_payments",
-    "generator_payments", "renewable_payments", "expected_surplus", "realised_surplus",
-    "solve_seconds", "fixed_cost",
-)  # fmt: skip
+    "bid_cost",
+    "expected_readjustment",
+    "realised_readjustment",
+    "realised_cost",
+    *(f"{kind.name}_payments" for kind in KINDS),
+    "expected_surplus",
+    "realised_surplus",
+    "solve_seconds",
+    "fixed_cost",
+)
 # These decide whether a run gets through its windows, but not what any window comes to.
 _MAY_CHANGE = ("intervals", "time_limit", "max_iterations", "strict")
 

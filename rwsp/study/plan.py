@@ -14,7 +14,8 @@ from decomposition.ranks import Ranks
 from rwsp.case import Case, load_case
 from rwsp.case.components import Generators
 from rwsp.case.examples import EXAMPLES
-from rwsp.case.schema import OFFER_COLUMNS, SCENARIO_TABLES
+from rwsp.case.kinds.generators.rules import OFFER_COLUMNS
+from rwsp.case.schema import SCENARIO_TABLES
 from rwsp.case.settings import Sampling
 from rwsp.errors import InputError
 from rwsp.market.bidding import STRATEGIES

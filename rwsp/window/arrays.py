@@ -177,12 +177,11 @@ def _nominal_network(window: Window, at: Layout) -> list[ImplicitRows]:
     network, buses = window.network, len(window.network.buses)
     grid, count = topology(network, window.lines_out), len(at.buses)
     bus, column, sign = at.injections.entries
-    first = len(at.injections.item) - len(at.injections.nominal)
-    kept = column >= first
+    kept = np.isin(column, at.injections.nominal)
     technology = matrix_of(
         (buses, count + len(at.injections.nominal)),
         (at.buses, np.arange(count), 1.0),
-        (bus[kept], column[kept] - first + count, sign[kept]),
+        (bus[kept], count + at.injections.nominal.searchsorted(column[kept]), sign[kept]),
     )
     families = []
     for t in range(window.length):

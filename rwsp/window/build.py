@@ -27,7 +27,7 @@ def window_at(
     """
     span, known = case.span(start), case.outage(start - 1)
     demand, availability = case.forecast(start)
-    units = case.generators
+    units = case.units
     if previous is None:
         initial = units.initial if start == 0 else np.full(len(units.names), np.nan)
         previous = initial, initial
@@ -54,4 +54,5 @@ def window_at(
         previous_high=np.where(returning, np.nan, previous[1]),
         scenarios=share,
         imbalance_cost=case.settings.imbalance_cost,
+        fleets=case.fleets,
     )

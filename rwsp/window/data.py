@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from decomposition.types import Floats
 from rwsp.case.components import Generators, Links, Loads, Network, Ratings, Renewables
 from rwsp.case.constraints import Constraints, unit_rows
+from rwsp.case.kinds import FORECAST
+from rwsp.case.kinds.fleet import Fleet
+from rwsp.case.kinds.kind import Forecast
 from rwsp.scenarios.share import Scenarios
 
 
@@ -23,7 +28,7 @@ class Window:
     network: Network
     links: Links
     ratings: Ratings  # over the window's W intervals
-    generators: Generators  # likewise
+    generators: Generators  # likewise; every scheduled unit, of which `fleets` gives the kinds
     loads: Loads
     renewables: Renewables
     demand: Floats  # (W, D) MW, the forecast
@@ -35,10 +40,23 @@ class Window:
     imbalance_cost: float  # $/MWh
     relaxed: bool = False  # buses (and a reserve requirement) may be short at `imbalance_cost`
     reserve_requirement: Floats | None = None  # (W,) MW each way: the deterministic benchmark
+    fleets: Mapping[str, Fleet] = field(default_factory=dict)  # by kind
 
     @property
     def length(self) -> int:
         return len(self.demand)
+
+    def equipment(self, kind: Forecast) -> Any:
+        return getattr(self, kind.schema.name)
+
+    def forecast(self, kind: Forecast) -> Floats:
+        """(W, n) MW"""
+        return getattr(self, kind.forecast)
+
+    def split(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        """An array (D + R,), in the order of a scenario's errors, by the name of each kind."""
+        ends = np.cumsum([len(self.equipment(kind).names) for kind in FORECAST])
+        return dict(zip((kind.name for kind in FORECAST), np.split(values, ends[:-1]), strict=True))
 
     @cached_property
     def constraints(self) -> Constraints:

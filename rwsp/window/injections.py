@@ -2,51 +2,75 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy import sparse
 
 from decomposition.problem import Matrix
 from decomposition.types import Floats, Ints
+from rwsp.case.kinds import FORECAST
 from rwsp.window.data import Window
 from rwsp.window.transfers import Transfers
 
 
 class Injections:
-    """Re-dispatch, shedding, renewable output, transfers and imbalance, in that order.
+    """Re-dispatch, each forecast kind's move, transfers and imbalance, in that order.
 
-    The named attributes list each kind's columns, and `item` says whose each column is.
+    The named attributes list each one's columns, and `item` says whose each column is.
     """
 
-    def __init__(self, window: Window) -> None:
+    def __init__(self, window: Window, apart: bool = False) -> None:
+        """One column moves a block both ways, unless they are priced apart or `apart` is set."""
         self._window = window
         units, transfers = window.generators, Transfers(window)
         self._transfers = transfers
-        # One column moves a block both ways, unless the two ways are priced apart.
-        self.split = (units.redispatch_up_cost != units.redispatch_down_cost).any(axis=0)
+        self._items: list[Ints] = []
+        self._entries: list[tuple[Ints, Ints, Floats]] = []
+        self._nominal: list[Ints] = []
+        self.split = (units.redispatch_up_cost != units.redispatch_down_cost).any(axis=0) | apart
+        self.raising = self._add(units.block_bus)
+        self.lowering = self._add(units.block_bus[self.split], item=np.flatnonzero(self.split))
+        self.moves = {
+            kind.move: self._add(window.equipment(kind).bus, in_nominal=not kind.firm)
+            for kind in FORECAST
+        }
+        self.transfer = self._add(transfers.to_bus, item=transfers.item, in_nominal=True)
         everywhere = np.arange(len(window.network.buses) * window.relaxed)
-        buses = [units.block_bus, units.block_bus[self.split], window.loads.bus]
-        buses += [window.renewables.bus, transfers.to_bus, everywhere, everywhere]
-        self.item = np.concatenate([np.arange(len(bus)) for bus in buses])
-        columns = np.arange(len(self.item))
-        parts = np.split(columns, np.cumsum([len(bus) for bus in buses])[:-1])
-        self.raising, self.lowering, self.shed, self.renewable, self.transfer = parts[:5]
-        self.short, self.long = parts[5:]
-        self.nominal = np.concatenate(parts[3:])  # those that the nominal case has too
-        self.item[self.lowering] = np.flatnonzero(self.split)
-        self.item[self.transfer] = transfers.item
-        sign = np.ones(len(columns))
-        sign[self.long] = -1.0
-        self.entries = (
-            np.concatenate([*buses, transfers.from_bus]),
-            np.concatenate([columns, self.transfer]),
-            np.concatenate([sign, -sign[self.transfer]]),
-        )
+        self.short = self._add(everywhere, in_nominal=True)
+        self.long = self._add(everywhere, sign=-1.0, in_nominal=True)
+        self._entries.append((transfers.from_bus, self.transfer, -np.ones(len(self.transfer))))
+        self.item = np.concatenate(self._items)
+        self.nominal = np.concatenate(self._nominal)  # those that the nominal case has too
+        bus, column, value = map(np.concatenate, zip(*self._entries, strict=True))
+        self.entries = bus, column, value
+
+    def _add(
+        self, bus: Ints, sign: float = 1.0, item: Ints | None = None, in_nominal: bool = False
+    ) -> Ints:
+        columns = sum(map(len, self._items)) + np.arange(len(bus))
+        self._items.append(np.arange(len(bus)) if item is None else item)
+        self._entries.append((bus, columns, np.full(len(bus), sign)))
+        self._nominal += [columns] * in_nominal
+        return columns
+
+    @property
+    def shed(self) -> Ints:
+        return self.moves["shed"]
+
+    def firm(self, forecasts: Mapping[str, Floats]) -> Floats:
+        """(N,) what these forecasts, given by the name of their kind, inject at each bus."""
+        window = self._window
+        injection = np.zeros(len(window.network.buses))
+        for kind in FORECAST:
+            if kind.firm:
+                bus = window.equipment(kind).bus
+                injection += kind.sign * np.bincount(bus, forecasts[kind.name], len(injection))
+        return injection
 
     def forecast(self, t: int) -> Floats:
-        """(N,) what the forecast demand injects at each bus."""
-        window = self._window
-        demand = np.bincount(window.loads.bus, window.demand[t], len(window.network.buses))
-        return -demand.astype(float)
+        """(N,) what the firm forecasts of interval t inject at each bus."""
+        return self.firm({kind.name: self._window.forecast(kind)[t] for kind in FORECAST})
 
     def terms(
         self, t: int, lines_out: tuple[int, ...], limit: Floats
@@ -59,8 +83,10 @@ class Injections:
         cost, lower, upper = np.zeros((3, len(self.item)))
         cost[self.raising] = units.redispatch_up_cost[t]
         cost[self.lowering] = units.redispatch_down_cost[t, self.split]
-        cost[self.shed], upper[self.shed] = window.loads.shed_cost, window.demand[t]
-        upper[self.renewable] = window.availability[t]
+        for kind in FORECAST:
+            move = self.moves[kind.move]
+            cost[move] = kind.move_cost(window.equipment(kind))
+            upper[move] = window.forecast(kind)[t]
         lower[self.transfer], upper[self.transfer] = self._transfers.bounds(t, lines_out, limit)
         for imbalance in (self.short, self.long):
             cost[imbalance], upper[imbalance] = window.imbalance_cost, np.inf

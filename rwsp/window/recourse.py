@@ -14,6 +14,7 @@ from decomposition.problem import Recourse, single
 from decomposition.ranks import Ranks
 from decomposition.types import Ints
 from rwsp.case.components import Outage
+from rwsp.case.kinds import FORECAST
 from rwsp.grid.topology import Topology, topology
 from rwsp.scenarios.share import Scenarios
 from rwsp.window.arrays import Layout
@@ -99,16 +100,19 @@ def _on_grid(
 def _intact(window: Window, at: Layout) -> list[Recourse]:
     """Each interval's recourse with every generator running, as yet with no rows or scenarios."""
     columns, buses = at.injections, len(window.network.buses)
-    loads, plants = len(window.loads.names), len(window.renewables.names)
+    moves = np.concatenate([columns.moves[kind.move] for kind in FORECAST])
+    error = window.split(np.arange(len(moves)))
     down, up = at.down[0], at.up[0]  # also their positions within any other interval
     lower_link, upper_link, upper_random = np.full((3, len(columns.item)), -1)
     lower_link[columns.raising] = np.where(columns.split, -1, down)
     lower_link[columns.lowering] = down[columns.split]
     upper_link[columns.raising] = up
-    upper_random[np.concatenate([columns.shed, columns.renewable])] = np.arange(loads + plants)
+    upper_random[moves] = np.arange(len(moves))
     recourse = matrix_of((buses, len(columns.item)), columns.entries)
     technology = matrix_of((buses, at.interval.shape[1]), (at.buses, at.scheduled[0], 1.0))
-    random = matrix_of((buses, loads + plants), (window.loads.bus, np.arange(loads), -1.0))
+    firm = [(window.equipment(k).bus, error[k.name], k.sign) for k in FORECAST if k.firm]
+    random = matrix_of((buses, len(moves)), *firm)
+    stress = np.concatenate([np.full(len(error[kind.name]), -kind.sign) for kind in FORECAST])
     groups, none = [], np.zeros(0)
     for t, limit in enumerate(window.ratings.emergency_limit):
         cost, lower, upper = columns.terms(t, window.lines_out, limit)
@@ -125,7 +129,7 @@ def _intact(window: Window, at: Layout) -> list[Recourse]:
             samples=none,
             offset=columns.forecast(t),
             columns=at.interval[t],
-            stress=np.repeat([1.0, -1.0], [loads, plants]),
+            stress=stress,
             lower_link=lower_link,
             upper_link=upper_link,
             upper_random=upper_random,

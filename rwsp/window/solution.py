@@ -78,9 +78,9 @@ class Solution:
 
     def dual(self, family: str) -> Floats:
         """(W, n) the duals of a family of `Window.constraints`."""
-        return (
-            getattr(self, f"{family}_dual") if family in _WITH_FIELDS else self.other_duals[family]
-        )
+        if family in _WITH_FIELDS:
+            return getattr(self, f"{family}_dual")
+        return self.other_duals[family]
 
 
 def dual_fields(duals: Mapping[str, Floats]) -> dict[str, Any]:

@@ -1,79 +1,14 @@
-"""From checked tables to the arrays of a case's equipment."""
+"""From the tables of generators, their offers and their commitment to blocks."""
 
 from __future__ import annotations
-
-from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from decomposition.types import Floats, Ints
-from rwsp.case.components import Generators, Links, Loads, Network, Ratings, Renewables
+from rwsp.case.columns import Tables, by_time, names_of
+from rwsp.case.components import Generators
 from rwsp.tables.table import BLANK, Table
-
-Tables = Mapping[str, Table]
-
-
-def _names(table: Table) -> tuple[str, ...]:
-    return tuple(table.labels[table.schema.key[0]])
-
-
-def build_network(buses: Table, lines: Table) -> Network:
-    limit, reactance = lines.numbers("limit_mw", np.inf), lines.numbers("reactance")
-    return Network(
-        buses=_names(buses),
-        lines=_names(lines),
-        from_bus=lines.positions("from_bus"),
-        to_bus=lines.positions("to_bus"),
-        susceptance=np.divide(
-            100, reactance, out=np.full(len(lines), np.inf), where=reactance != 0
-        ),
-        shift=np.radians(lines.numbers("shift_deg", 0.0)),
-        limit=limit,
-        emergency_limit=lines.numbers("emergency_limit_mw", limit),
-        outage_rate=lines.numbers("outage_rate_per_h", 0.0),
-        repair_rate=lines.numbers("repair_rate_per_h", 0.0),
-    )
-
-
-def build_links(links: Table) -> Links:
-    limit = links.numbers("limit_mw")
-    ends = links.positions("from_bus"), links.positions("to_bus")
-    return Links(_names(links), *ends, -links.numbers("reverse_limit_mw", limit), limit)
-
-
-def build_ratings(tables: Tables, length: int) -> Ratings:
-    def limits(item: str, second: str) -> tuple[Floats, Floats]:
-        """(T, items) `limit_mw`, and the second limit, which follows it where it is blank."""
-        rows = length if len(tables[f"{item}_series"]) else 1  # so a long case takes no memory
-        first = by_time(tables, "limit_mw", rows, np.inf, item)
-        other = by_time(tables, second, rows, np.nan, item)
-        shape = (length, first.shape[1])
-        other = np.where(np.isnan(other), first, other)
-        return np.broadcast_to(first, shape), np.broadcast_to(other, shape)
-
-    limit, emergency_limit = limits("line", "emergency_limit_mw")
-    forward, reverse = limits("link", "reverse_limit_mw")
-    return Ratings(limit, emergency_limit, min_transfer=-reverse, max_transfer=forward)
-
-
-def build_loads(loads: Table) -> Loads:
-    return Loads(_names(loads), loads.positions("bus"), loads.numbers("shed_cost"))
-
-
-def build_renewables(plants: Table) -> Renewables:
-    return Renewables(_names(plants), plants.positions("bus"), plants.numbers("p_max_mw", np.inf))
-
-
-def by_time(
-    tables: Tables, column: str, length: int, default: float = np.nan, item: str = "generator"
-) -> Floats:
-    """(T, items) a column of an equipment table, with its changes from that table's series."""
-    values = np.tile(tables[f"{item}s"].numbers(column, default), (length, 1))
-    series = tables[f"{item}_series"]
-    at = series.positions("interval"), series.positions(item)
-    values[at] = series.numbers(column, values[at])
-    return values
 
 
 def build_generators(tables: Tables, length: int, hours: float) -> Generators:
@@ -100,7 +35,7 @@ def build_generators(tables: Tables, length: int, hours: float) -> Generators:
         return np.where(np.isnan(given), cost, given)
 
     return Generators(
-        names=_names(units),
+        names=names_of(units),
         bus=units.positions("bus"),
         owner=owner,
         block_min=by_block(low),
