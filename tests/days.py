@@ -25,29 +25,40 @@ def random_day(seed, *, length=4, window=2, scenarios=4, actuals=True):
     tables = {
         "buses": {"bus": list("ABC")},
         "lines": {
-            "line": ["AB", "BC", "CA"], "from_bus": list("ABC"), "to_bus": list("BCA"),
-            "reactance": rng.uniform(0.1, 0.3, 3), "limit_mw": rng.uniform(40, 90, 3),
+            "line": ["AB", "BC", "CA"],
+            "from_bus": list("ABC"),
+            "to_bus": list("BCA"),
+            "reactance": rng.uniform(0.1, 0.3, 3),
+            "limit_mw": rng.uniform(40, 90, 3),
         },
         "links": {"link": ["cable"], "from_bus": "A", "to_bus": "C", "limit_mw": 8.0},
         "generators": {
-            "generator": ["G1", "G2", "G3", "G4"], "bus": list("AABC"), "p_min_mw": 0.0,
-            "p_max_mw": 120.0, "energy_cost": [np.nan, *rng.uniform(15, 60, 3)],
-            "reserve_up_cost": rng.uniform(1, 5, 4), "reserve_down_cost": rng.uniform(1, 5, 4),
+            "generator": ["G1", "G2", "G3", "G4"],
+            "bus": list("AABC"),
+            "p_min_mw": 0.0,
+            "p_max_mw": 120.0,
+            "energy_cost": [np.nan, *rng.uniform(15, 60, 3)],
+            "reserve_up_cost": rng.uniform(1, 5, 4),
+            "reserve_down_cost": rng.uniform(1, 5, 4),
             "reserve_up_max_mw": rng.uniform(15, 60, 4),
             "ramp_up_mw_per_h": rng.uniform(50, 140, 4),
             "ramp_down_mw_per_h": rng.uniform(50, 140, 4),
         },
         "offers": {
-            "generator": "G1", "up_to_mw": [30, 70, 120], "cost": np.sort(rng.uniform(5, 50, 3)),
+            "generator": "G1",
+            "up_to_mw": [30, 70, 120],
+            "cost": np.sort(rng.uniform(5, 50, 3)),
         },
         "loads": {"load": ["town", "mill"], "bus": list("BC"), "shed_cost": [1000.0, 400.0]},
         "renewables": {"renewable": ["wind"], "bus": "A"},
         "scenarios": {"scenario": names, "probability": 0.8 * rng.dirichlet(np.ones(scenarios))},
         "scenario_outages": {"scenario": names[0], "interval": interval, "line": "BC"},
         "scenario_generator_outages": {
-            "scenario": names[-1], "interval": interval, "generator": "G2",
+            "scenario": names[-1],
+            "interval": interval,
+            "generator": "G2",
         },
-    }  # fmt: skip
+    }
     frames = {name: pd.DataFrame(columns) for name, columns in tables.items()}
     frames["scenario_errors"] = pd.DataFrame(rng.normal(0, 7, (len(rows), 2)), rows, demand.columns)
     frames["scenario_availability"] = pd.DataFrame({"wind": rng.uniform(5, 45, len(rows))}, rows)

@@ -22,12 +22,17 @@ def random_network(rng, buses):
     count = len(ends)
     limit = np.where(rng.random(count) < 0.2, np.inf, rng.uniform(30, 140, count))
     return Network(
-        names("B", buses), names("L", count), ends[:, 0], ends[:, 1],
+        names("B", buses),
+        names("L", count),
+        ends[:, 0],
+        ends[:, 1],
         susceptance=100 / rng.uniform(0.05, 0.3, count),
         shift=np.where(rng.random(count) < 0.2, rng.uniform(-0.03, 0.03, count), 0.0),
-        limit=limit, emergency_limit=limit * rng.choice([1.0, 1.1]),
-        outage_rate=np.zeros(count), repair_rate=np.zeros(count),
-    )  # fmt: skip
+        limit=limit,
+        emergency_limit=limit * rng.choice([1.0, 1.1]),
+        outage_rate=np.zeros(count),
+        repair_rate=np.zeros(count),
+    )
 
 
 def random_generators(rng, buses, length, steps):
@@ -48,16 +53,25 @@ def random_generators(rng, buses, length, steps):
     up_cost = rng.uniform(0.5, 8, count)
     down_cost = up_cost if rng.random() < 0.5 else rng.uniform(0.5, 8, count)
     return Generators(
-        names("G", count), np.r_[np.arange(buses), rng.integers(buses, size=count - buses)], owner,
+        names("G", count),
+        np.r_[np.arange(buses), rng.integers(buses, size=count - buses)],
+        owner,
         block_min=by_time((rng.random(len(owner)) < 0.15) * (blocks == 1) * 0.1 * high),
-        block_max=by_time(high), energy_cost=cost,
-        redispatch_up_cost=cost + premium, redispatch_down_cost=cost - premium,
+        block_max=by_time(high),
+        energy_cost=cost,
+        redispatch_up_cost=cost + premium,
+        redispatch_down_cost=cost - premium,
         no_load_cost=by_time(np.zeros(count)),
-        reserve_up_cost=by_time(up_cost), reserve_down_cost=by_time(down_cost),
-        reserve_up_max=limit(0, 30, 0.5), reserve_down_max=limit(5, 30, 0.4),
-        ramp_up=limit(15, 60, 0.8), ramp_down=limit(15, 60, 0.8),
-        initial=np.full(count, np.nan), outage_rate=np.zeros(count), repair_rate=np.zeros(count),
-    )  # fmt: skip
+        reserve_up_cost=by_time(up_cost),
+        reserve_down_cost=by_time(down_cost),
+        reserve_up_max=limit(0, 30, 0.5),
+        reserve_down_max=limit(5, 30, 0.4),
+        ramp_up=limit(15, 60, 0.8),
+        ramp_down=limit(15, 60, 0.8),
+        initial=np.full(count, np.nan),
+        outage_rate=np.zeros(count),
+        repair_rate=np.zeros(count),
+    )
 
 
 def random_scenarios(rng, count, length, forecast, loads, lines, generators):
@@ -101,21 +115,37 @@ def random_window(seed, *, extended=False, scenarios=None, buses=None):
     reverse, forward = np.full(links, -15.0), np.full(links, 20.0)
     standing = (network.limit, network.emergency_limit, reverse, forward)
     return Window(
-        start=0, label="1", hours=float(rng.choice([0.25, 1.0])), network=network,
-        links=Links(names("H", links), np.zeros(links, int), np.full(links, buses - 1),
-                    reverse, forward),
+        start=0,
+        label="1",
+        hours=float(rng.choice([0.25, 1.0])),
+        network=network,
+        links=Links(
+            names("H", links), np.zeros(links, int), np.full(links, buses - 1), reverse, forward
+        ),
         ratings=Ratings(*(np.tile(limit, (length, 1)) for limit in standing)),
         generators=generators,
-        loads=Loads(names("D", loads), rng.integers(buses, size=loads),
-                    rng.choice([90.0, 1000.0], loads)),
-        renewables=Renewables(names("R", plants), rng.integers(buses, size=plants),
-                              np.full(plants, np.inf)),
-        demand=demand, availability=availability, lines_out=(),
-        previous_low=previous, previous_high=previous,
-        scenarios=random_scenarios(rng, count, length, np.hstack([demand, availability]), loads,
-                                   len(network.lines), units * extended),
+        loads=Loads(
+            names("D", loads), rng.integers(buses, size=loads), rng.choice([90.0, 1000.0], loads)
+        ),
+        renewables=Renewables(
+            names("R", plants), rng.integers(buses, size=plants), np.full(plants, np.inf)
+        ),
+        demand=demand,
+        availability=availability,
+        lines_out=(),
+        previous_low=previous,
+        previous_high=previous,
+        scenarios=random_scenarios(
+            rng,
+            count,
+            length,
+            np.hstack([demand, availability]),
+            loads,
+            len(network.lines),
+            units * extended,
+        ),
         imbalance_cost=5000.0,
-    )  # fmt: skip
+    )
 
 
 def coupled_window(seed, **options):

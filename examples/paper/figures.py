@@ -49,9 +49,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="the --out of rwsp study")
     parser.add_argument(
-        "--figures", type=Path, default=Path(__file__).parents[2] / "docs" / "figures",
+        "--figures",
+        type=Path,
+        default=Path(__file__).parents[2] / "docs" / "figures",
         help="where the figures go (default: docs/figures)",
-    )  # fmt: skip
+    )
     try:
         main(**vars(parser.parse_args()))
     except (rwsp.RwspError, FileNotFoundError) as error:

@@ -3,9 +3,16 @@
 import rwsp
 
 SHOWN = [
-    "interval", "generator", "energy_mw", "reserve_up_mw", "reserve_down_mw",
-    "energy_price", "energy_price_ramp", "reserve_up_price", "reserve_up_price_ramp",
-]  # fmt: skip
+    "interval",
+    "generator",
+    "energy_mw",
+    "reserve_up_mw",
+    "reserve_down_mw",
+    "energy_price",
+    "energy_price_ramp",
+    "reserve_up_price",
+    "reserve_up_price_ramp",
+]
 
 for name in ("one_bus", "two_bus"):
     results = rwsp.run(name)

@@ -25,10 +25,13 @@ STRATEGIES = {
     "ramp": ("ramp_up_mw_per_h", "ramp_down_mw_per_h"),
     "capacity": ("p_max_mw",),
     "cost": (
-        "energy_cost", "reserve_up_cost", "reserve_down_cost",
-        "redispatch_up_cost", "redispatch_down_cost",
+        "energy_cost",
+        "reserve_up_cost",
+        "reserve_down_cost",
+        "redispatch_up_cost",
+        "redispatch_down_cost",
     ),
-}  # fmt: skip
+}
 
 
 def misreported(case: Case, generator: int, strategy: str, share: float) -> Case:

@@ -31,13 +31,13 @@ class Program:
         self._columns = np.arange(width, dtype=np.int32)
         self.highs = Highs()
         self.highs.setOptionValue("presolve", "off")
-        self.highs.passModel(
-            width, height, matrix.nnz, int(highspy.MatrixFormat.kColwise),
-            int(highspy.ObjSense.kMinimize), 0.0, np.zeros(width),
-            bounds[0], bounds[1], rows[0], rows[1],
-            matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data,
-            np.zeros(width, np.int32),
-        )  # fmt: skip
+        lp = highspy.HighsLp()
+        lp.num_row_, lp.num_col_ = height, width
+        lp.col_cost_, (lp.col_lower_, lp.col_upper_) = np.zeros(width), bounds
+        lp.row_lower_, lp.row_upper_ = rows
+        lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
+        lp.a_matrix_.value_ = matrix.data
+        self.highs.passModel(lp)
 
     def set_bounds(self, bounds: Floats) -> None:
         self.highs.changeColsBounds(len(self._columns), self._columns, *bounds)
@@ -45,10 +45,8 @@ class Program:
     def add_rows(self, matrix: Floats, least: ArrayLike, most: ArrayLike) -> None:
         rows, columns = np.nonzero(matrix)
         starts = np.searchsorted(rows, np.arange(len(matrix)))
-        self.highs.addRows(
-            len(matrix), np.asarray(least), np.asarray(most), len(rows),
-            starts.astype(np.int32), columns.astype(np.int32), matrix[rows, columns],
-        )  # fmt: skip
+        entries = starts.astype(np.int32), columns.astype(np.int32), matrix[rows, columns]
+        self.highs.addRows(len(matrix), np.asarray(least), np.asarray(most), len(rows), *entries)
 
     def try_minimise(self, cost: Floats) -> Floats | None:
         """The best x, or None. A second call starts from the first one's basis."""

@@ -54,9 +54,14 @@ def roll(
         window, warnings = open_window(case, t, ranks, rules, award)
         try:
             cleared = clear_window(
-                window, method, ranks, gap=rules.gap, time_limit=rules.time_limit,
-                strict=rules.strict, callback=callback and partial(callback, case.intervals[t]),
-            )  # fmt: skip
+                window,
+                method,
+                ranks,
+                gap=rules.gap,
+                time_limit=rules.time_limit,
+                strict=rules.strict,
+                callback=callback and partial(callback, case.intervals[t]),
+            )
             step = _bind(cleared, case, ranks, rules, warnings)
         except Exception as error:
             if on_failure is not None:

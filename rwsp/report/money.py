@@ -57,9 +57,14 @@ def settlement(results: Results, time: Timeline) -> Iterator[Chart]:
     for bar, amount in zip(bars, totals, strict=True):  # on the empty side of the zero line
         side, offset = ("left", 4) if amount < 0 else ("right", -4)
         left.annotate(
-            money(amount), (0, bar.get_center()[1]), (offset, 0), textcoords="offset points",
-            ha=side, va="center", color=style.MUTED,
-        )  # fmt: skip
+            money(amount),
+            xy=(0, bar.get_center()[1]),
+            xytext=(offset, 0),
+            textcoords="offset points",
+            ha=side,
+            va="center",
+            color=style.MUTED,
+        )
     reach = max(1.05 * totals.abs().max(), 1)
     left.set_xlim(-reach, reach)
     left.axvline(0, color=GREY, linewidth=0.8)

@@ -33,10 +33,18 @@ from rwsp.study.results import Study, holds_study, load_study
 _PAGE = "report.html"
 _CREATOR = "rwsp report"  # near the start of each file, which tells ours from a user's
 _RUN_CHARTS = (
-    quantities.dispatch, quantities.reserve, quantities.offers, quantities.renewables,
-    prices.bus_prices, prices.components, prices.congestion, prices.links,
-    money.lost_opportunity, money.settlement, money.convergence,
-)  # fmt: skip
+    quantities.dispatch,
+    quantities.reserve,
+    quantities.offers,
+    quantities.renewables,
+    prices.bus_prices,
+    prices.components,
+    prices.congestion,
+    prices.links,
+    money.lost_opportunity,
+    money.settlement,
+    money.convergence,
+)
 
 
 @suggests_keywords

@@ -67,10 +67,15 @@ def components(results: Results, time: Timeline) -> Iterator[Chart]:
         terms = units[units[f"energy_price_{part}"].abs() > _TINY]
         if len(terms) or part == "ramp":
             panels[1].scatter(
-                time.index.get_indexer(terms["interval"]), terms[f"energy_price_{part}"], 16,
-                colour, alpha=0.75, linewidths=0, rasterized=len(terms) > 1000,
+                time.index.get_indexer(terms["interval"]),
+                terms[f"energy_price_{part}"],
+                s=16,
+                c=colour,
+                alpha=0.75,
+                linewidths=0,
+                rasterized=len(terms) > 1000,
                 label=f"A generator's {part} term" if len(terms) else "No ramp terms",
-            )  # fmt: skip
+            )
     scale(panels[1].yaxis, "Energy price less LMP ($/MWh)")
 
     for axes, way in zip(panels[2:], ("up", "down"), strict=True):

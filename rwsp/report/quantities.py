@@ -121,8 +121,10 @@ def offers(results: Results, time: Timeline) -> Iterator[Chart]:
     left, cost = blocks["max_mw"].cumsum() - blocks["max_mw"], blocks["energy_cost"]
     spare = (blocks["max_mw"] - energy - up).clip(lower=0)
     for label, width, colour in (
-        ("Energy", energy, BLUE), ("Up reserve", up, AMBER), ("Not taken", spare, "#d9dee3"),
-    ):  # fmt: skip
+        ("Energy", energy, BLUE),
+        ("Up reserve", up, AMBER),
+        ("Not taken", spare, "#d9dee3"),
+    ):
         # One outline that drops to zero between blocks, as thousands of bars would be slow.
         x = np.column_stack([left, left + width]).ravel()
         y = np.column_stack([cost, np.zeros(len(cost))]).ravel()

@@ -78,9 +78,14 @@ def _surplus(study: Study) -> Iterator[Chart]:
     spread = (days["day"] * 0.618034 % 1 - 0.5) * 0.26  # even, and the same every time
     for kind, colour, side in (("expected", BLUE, -0.19), ("realised", AMBER, 0.19)):
         axes.scatter(
-            days["at"] + side + spread, days[f"{kind}_surplus"], 13, colour, alpha=0.6,
-            linewidths=0, label=f"Net of {kind} readjustment",
-        )  # fmt: skip
+            days["at"] + side + spread,
+            days[f"{kind}_surplus"],
+            s=13,
+            c=colour,
+            alpha=0.6,
+            linewidths=0,
+            label=f"Net of {kind} readjustment",
+        )
     _variant_axis(axes, [name for name, _, _ in variants])
     scale(axes.yaxis, "Operator's surplus ($ per day)")
     style.legend(axes)

@@ -93,11 +93,16 @@ class Job:
                 for warning in self._case.warnings():
                     display.warn(warning)
                 held.enter_context(display.showing(self._title(finished), finished, self._count))
-            for step in roll(
-                self._case, self._method, ranks, self._rules, last=last,
+            steps = roll(
+                self._case,
+                self._method,
+                ranks,
+                self._rules,
+                last=last,
                 callback=report if ranks.is_root else None,
                 on_failure=partial(self._save_failure, out) if out else None,
-            ):  # fmt: skip
+            )
+            for step in steps:
                 ranks.on_root(partial(self._keep, step, display))
                 del step  # it holds the window's scenarios
             return ranks.on_root(self._finish)

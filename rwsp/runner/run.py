@@ -53,12 +53,19 @@ def run(
     """
     with together(comm) as ranks:
         job = Job(
-            adjusted(case, window, scenarios, seed, n_minus_1), method, ranks,
+            adjusted(case, window, scenarios, seed, n_minus_1),
+            method,
+            ranks,
             [name for name in inspect.signature(run).parameters if name != "method_options"],
-            intervals=intervals, gap=gap, time_limit=time_limit, strict=strict, reduce=reduce,
-            reserve_requirement=reserve_requirement, deviation_charge=deviation_charge,
+            intervals=intervals,
+            gap=gap,
+            time_limit=time_limit,
+            strict=strict,
+            reduce=reduce,
+            reserve_requirement=reserve_requirement,
+            deviation_charge=deviation_charge,
             **method_options,
-        )  # fmt: skip
+        )
         display = progress_display() if progress else Display()
         folder = None if out is None else output_path(out)
         job.run(folder, display, resume=resume, force=force, callback=callback)

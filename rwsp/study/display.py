@@ -51,12 +51,16 @@ def claim_cells(claims: pd.DataFrame, claim: str) -> list[list[str]]:
     """A claim's rows as text under `HEADER`."""
     return [
         [
-            row.variant, row.measure, f"{row.days:,}", money(row.mean),
+            row.variant,
+            row.measure,
+            f"{row.days:,}",
+            money(row.mean),
             "" if math.isnan(row.low) else f"{money(row.low)} to {money(row.high)}",
-            money(row.worst), row.verdict,
+            money(row.worst),
+            row.verdict,
         ]
         for row in claims[claims["claim"] == claim].itertuples()
-    ]  # fmt: skip
+    ]
 
 
 def in_brief(claims: pd.DataFrame) -> pd.DataFrame:

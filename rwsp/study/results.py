@@ -31,17 +31,36 @@ OUTPUTS = [*(f"{name}.csv" for name in TABLES), SUMMARY]
 _KEY = ["variant", "day", "reserve_requirement"]
 _COLUMNS = {
     "days": [
-        *_KEY, "windows", "relaxed_windows", "bid_cost", "expected_readjustment",
-        "realised_readjustment", "realised_cost", "load_payments", "generator_payments",
-        "renewable_payments", "expected_surplus", "realised_surplus", "reserve_up_mwh",
-        "reserve_down_mwh", "shed_mwh", "imbalance_mwh", "solve_seconds",
+        *_KEY,
+        "windows",
+        "relaxed_windows",
+        "bid_cost",
+        "expected_readjustment",
+        "realised_readjustment",
+        "realised_cost",
+        "load_payments",
+        "generator_payments",
+        "renewable_payments",
+        "expected_surplus",
+        "realised_surplus",
+        "reserve_up_mwh",
+        "reserve_down_mwh",
+        "shed_mwh",
+        "imbalance_mwh",
+        "solve_seconds",
     ],
     "profits": [*_KEY, "pricing", "generator", "profit", "lost_opportunity_cost", "can_idle"],
     "bids": [
-        *_KEY, "generator", "strategy", "pricing", "truthful_profit", "gain_at_truthful_prices",
-        "gain_at_own_prices", "relaxed_windows",
+        *_KEY,
+        "generator",
+        "strategy",
+        "pricing",
+        "truthful_profit",
+        "gain_at_truthful_prices",
+        "gain_at_own_prices",
+        "relaxed_windows",
     ],
-}  # fmt: skip
+}
 _NAMES = ("variant", "generator")
 _TEXT = (*_NAMES, "pricing", "strategy", "claim", "measure", "verdict")
 

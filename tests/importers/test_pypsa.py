@@ -22,9 +22,15 @@ def congested(hours=0.5):
     network.add("Bus", "town", v_nom=110)
     network.add("Line", "a", bus0="north", bus1="south", x=20, s_nom=200, s_max_pu=0.7)
     network.add(
-        "Line", "b", bus0="north", bus1="007", s_nom=500, length=210, num_parallel=2,
+        "Line",
+        "b",
+        bus0="north",
+        bus1="007",
+        s_nom=500,
+        length=210,
+        num_parallel=2,
         type="Al/St 240/40 4-bundle 380.0",
-    )  # fmt: skip
+    )
     network.add("Line", "c", bus0="007", bus1="south", x=35, s_nom=400)
     network.add("Line", "spare", bus0="north", bus1="south", x=1, s_nom=900, active=False)
     network.add("Transformer", "a", bus0="south", bus1="town", x=0.12, s_nom=300, tap_ratio=1.05)
@@ -109,10 +115,17 @@ def test_what_is_left_out_is_named():
     network.generators.loc["gas", "marginal_cost_quadratic"] = 0.1
     case, draft = convert(network, cost_steps=0)
     for words in (
-        "storage units: battery", "global constraints: cap", "losses of links: dc",
-        "marginal_cost of links: dc", "no minimum: coal", "start_up_cost of generators: coal",
-        "fixed at p_nom: oil", "--cost-steps): gas", "inactive lines: spare", "renewables: wind",
-    ):  # fmt: skip
+        "storage units: battery",
+        "global constraints: cap",
+        "losses of links: dc",
+        "marginal_cost of links: dc",
+        "no minimum: coal",
+        "start_up_cost of generators: coal",
+        "fixed at p_nom: oil",
+        "--cost-steps): gas",
+        "inactive lines: spare",
+        "renewables: wind",
+    ):
         assert words in "\n".join(draft.notices)
     assert case.generators.block_min[0, 0] == 0
 

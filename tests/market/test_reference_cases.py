@@ -28,8 +28,11 @@ def test_every_expected_value(name, method):
 def test_the_first_window_of_the_temporal_example_looks_ahead_to_published_lmps():
     advisory = rwsp.run(toy("temporal_lmp"), "ef", intervals=1).advisory
     assert advisory[["window", "interval", "generator"]].values.tolist() == [
-        [1, 2, "G1"], [1, 2, "G2"], [1, 3, "G1"], [1, 3, "G2"],
-    ]  # fmt: skip
+        [1, 2, "G1"],
+        [1, 2, "G2"],
+        [1, 3, "G1"],
+        [1, 3, "G2"],
+    ]
     assert list(advisory.lmp) == pytest.approx([35, 35, 30, 30])
     assert list(advisory.energy_price[1::2]) == pytest.approx([30, 30])
 

@@ -21,13 +21,27 @@ from tests.launch import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore:interval .* was relaxed")
 NAMES = {
-    "G1": "<script>x=1</script>", "G2": r"$\nosuch{$", "G3": "_東京 & Co", "A": "</svg><b>A",
-    "AB": "$a$ to $b$", "wind": "{{ 7*7 }}", "cable": '"><img src=x>',
-}  # fmt: skip
+    "G1": "<script>x=1</script>",
+    "G2": r"$\nosuch{$",
+    "G3": "_東京 & Co",
+    "A": "</svg><b>A",
+    "AB": "$a$ to $b$",
+    "wind": "{{ 7*7 }}",
+    "cable": '"><img src=x>',
+}
 RUN_FIGURES = [
-    "dispatch", "reserve", "offers", "renewables", "prices", "components", "congestion", "links",
-    "lost_opportunity", "settlement", "convergence",
-]  # fmt: skip
+    "dispatch",
+    "reserve",
+    "offers",
+    "renewables",
+    "prices",
+    "components",
+    "congestion",
+    "links",
+    "lost_opportunity",
+    "settlement",
+    "convergence",
+]
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
 PROBE = """<pre id="probe"></pre><script>
@@ -146,9 +160,12 @@ def test_a_users_file_is_not_overwritten(tmp_path, monkeypatch):
 
 def test_a_study_gives_the_papers_four_figures(tmp_path, capsys):
     spec = {
-        "case": "one_bus", "days": 3, "scenarios": 5, "reserve_requirements": [0.02, 0.05],
+        "case": "one_bus",
+        "days": 3,
+        "scenarios": 5,
+        "reserve_requirements": [0.02, 0.05],
         "variants": {"<i>$a": {"bids": {"days": 2}}, "b": {"days": 1}},
-    }  # fmt: skip
+    }
     study = rwsp.run_study(spec, tmp_path)
     charts = list(study_charts(study))
     assert_labelled(charts)

@@ -43,9 +43,12 @@ def test_the_gap_of_progressive_hedging_outlives_its_exact_finish(tmp_path):
 def test_a_terminal_gets_a_bar():
     screen, terminal = pty.openpty()
     subprocess.run(
-        command(["-m", "rwsp", "run", "one_bus"]), stdout=terminal, env=environment(TERM="xterm"),
-        check=True, timeout=300,
-    )  # fmt: skip
+        command(["-m", "rwsp", "run", "one_bus"]),
+        stdout=terminal,
+        env=environment(TERM="xterm"),
+        check=True,
+        timeout=300,
+    )
     os.write(terminal, b"END")
     shown = b""
     while not shown.endswith(b"END"):

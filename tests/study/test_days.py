@@ -20,15 +20,20 @@ def flat_case(**more):
         "buses": {"bus": ["a", "b"]},
         "lines": {**lines, "limit_mw": 100, **rates},
         "generators": {
-            "generator": ["firm", "frail"], "bus": "a", "p_min_mw": 0, "p_max_mw": 4000,
-            "energy_cost": 10, "outage_rate_per_h": [0, 0.5], "repair_rate_per_h": 0,
+            "generator": ["firm", "frail"],
+            "bus": "a",
+            "p_min_mw": 0,
+            "p_max_mw": 4000,
+            "energy_cost": 10,
+            "outage_rate_per_h": [0, 0.5],
+            "repair_rate_per_h": 0,
         },
         "loads": {"load": LOADS, "bus": "b", "shed_cost": 1000},
         "demand": {"interval": interval, **dict.fromkeys(LOADS, 100.0)},
         "renewables": {"renewable": ["wind"], "bus": "a", "p_max_mw": 51},
         "availability": {"interval": interval, "wind": 50.0},
         **more,
-    }  # fmt: skip
+    }
     frames = {name: pd.DataFrame(columns) for name, columns in tables.items()}
     return rwsp.Case.from_tables(interval_minutes=30, window=3, sampling={}, **frames)
 
