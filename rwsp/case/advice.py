@@ -31,6 +31,7 @@ class Case(Protocol):
     links: Links
     ratings: Ratings
     generators: Generators
+    units: Generators
     loads: Loads
     renewables: Renewables
 
@@ -60,7 +61,7 @@ def _latest(table: Table, length: int) -> Floats:
 
 def _supply(case: Case) -> Iterator[str]:
     """Each island, links included, must be able to meet its own demand."""
-    network, units, tables = case.network, case.generators, case.contents.tables
+    network, units, tables = case.network, case.units, case.contents.tables
     ends = np.r_[network.from_bus, case.links.from_bus], np.r_[network.to_bus, case.links.to_bus]
     island, first = find_islands(len(network.buses), *ends)
     count = len(first)

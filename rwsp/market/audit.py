@@ -1,19 +1,20 @@
-"""Lost opportunity cost: what a generator could gain by scheduling itself at the same prices."""
+"""Lost opportunity cost: what a unit could gain by scheduling itself at the same prices."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from decomposition.types import Floats
-from rwsp.case.components import Generators
+from decomposition.types import Floats, Ints
+from rwsp.case import Case
 from rwsp.case.constraints import Constraints, Entries, capacity_rows, numbered, unit_rows
+from rwsp.case.kinds.fleet import Fleet
 from rwsp.market.award import Award
 from rwsp.market.programs import Program, sparse_matrix
 
-_COLUMNS_PER_PROGRAM = 1500  # generators are independent, and this many solve fastest together
+_COLUMNS_PER_PROGRAM = 1500  # units are independent, and this many solve fastest together
 
 
 def pricing_rules(awards: Sequence[Award], deterministic: bool) -> dict[str, Floats]:
@@ -24,18 +25,16 @@ def pricing_rules(awards: Sequence[Award], deterministic: bool) -> dict[str, Flo
     return {"ramp-aware": np.array([award.price for award in awards]), "no-ramp": no_ramp}
 
 
-def audit(
-    awards: Sequence[Award], generators: Generators, hours: float, deterministic: bool = False
-) -> dict[str, Any]:
+def audit(awards: Sequence[Award], case: Case, deterministic: bool = False) -> dict[str, Any]:
     """The columns of audit.csv, in $ over the whole period."""
+    generators, hours = case.units, case.hours
     rules = pricing_rules(awards, deterministic)
     period = {name: np.array([vars(award)[name] for award in awards]) for name in vars(awards[0])}
     margins = hours * (np.array(list(rules.values())) - period["cost"])  # (rules, T, 3, K)
     profit = generators.total((margins * period["quantity"]).sum(axis=(1, 2)))
 
     best = np.zeros((len(rules), len(generators.owner)))
-    group = generators.first_block * 3 * len(awards) // _COLUMNS_PER_PROGRAM
-    for members in np.split(np.arange(len(group)), np.flatnonzero(np.diff(group)) + 1):
+    for fleet, members in _groups(case, len(awards)):
         blocks = np.flatnonzero(np.isin(generators.owner, members))
         bounds = period["bounds"][..., blocks].swapaxes(0, 1)
         constraints = unit_rows(
@@ -45,14 +44,27 @@ def audit(
             ramps=period["ramps"][..., members].swapaxes(0, 1),
             previous=period["previous"][0][:, members],
         )
+        own = slice(members[0] - fleet.first_unit, members[-1] + 1 - fleet.first_unit)
+        quantity, held = period["quantity"][..., blocks], period["held"][:, members]
+        constraints += fleet.own_constraints(own, quantity, held)
         best[:, blocks] = _best_profits(bounds, constraints, margins[..., blocks])
     return {
         "pricing": np.repeat(list(rules), len(generators.names)),
         "generator": generators.names * len(rules),
         "profit": profit.ravel(),
-        # Following the dispatch is always open to the generator, so less is only round-off.
+        # Following the dispatch is always open to the unit, so less is only round-off.
         "lost_opportunity_cost": np.maximum(generators.total(best) - profit, 0.0).ravel(),
     }
+
+
+def _groups(case: Case, length: int) -> Iterator[tuple[Fleet, Ints]]:
+    """Runs of one fleet's units, each the size of a program."""
+    group = case.units.first_block * 3 * length // _COLUMNS_PER_PROGRAM
+    for fleet in case.fleets.values():
+        members = np.arange(len(group))[fleet.units]
+        for run in np.split(members, np.flatnonzero(np.diff(group[members])) + 1):
+            if len(run):
+                yield fleet.during(0, length), run
 
 
 def _best_profits(bounds: Floats, constraints: Constraints, margins: Floats) -> Floats:

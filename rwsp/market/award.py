@@ -1,8 +1,9 @@
-"""What a binding interval awards the generators: all that the next window and the audits need."""
+"""What a binding interval awards the units: all that the next window and the audits need."""
 
 from __future__ import annotations
 
 import io
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,9 @@ import numpy as np
 from decomposition.types import Floats
 from rwsp.case.components import Generators
 from rwsp.market.clearing import Cleared
+from rwsp.window.data import Window
+
+_ARRAYS_AT_FIRST = 8  # a run stored by the first release has no `held`
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +23,12 @@ class Award:
     quantity: Floats  # (3, K) MW
     cost: Floats  # (3, K) $/MWh, as bid
     no_ramp_price: Floats  # (3, K) $/MWh
-    ramp_price: Floats  # (3, K) $/MWh, the ramp terms alone
+    ramp_price: Floats  # (3, K) $/MWh, the terms from a unit's own limits across time
     bounds: Floats  # (2, K) MW: least and most output
     caps: Floats  # (2, G) MW: most up and down reserve
     ramps: Floats  # (2, G) MW up and down into this interval; infinite where none applied
     previous: Floats  # (2, G) MW: the g − r_down and g + r_up that those ramps started from
+    held: Floats  # (G,) what each unit holds at the interval's end, as in `Fleet`
 
     @staticmethod
     def of(cleared: Cleared) -> Award:
@@ -38,11 +43,12 @@ class Award:
             quantity=_binding(solution.energy, solution.reserve_up, solution.reserve_down),
             cost=_binding(units.energy_cost, *reserve_costs),
             no_ramp_price=_binding(*prices.market),
-            ramp_price=_binding(*prices.parts["ramp"]),
+            ramp_price=_binding(*sum(prices.parts.values())),
             bounds=_binding(units.block_min, units.block_max),
             caps=_binding(units.reserve_up_max, units.reserve_down_max),
             ramps=np.where(np.isnan(previous), np.inf, _binding(units.ramp_up, units.ramp_down)),
             previous=previous,
+            held=held_after(window, solution.energy[0]),
         )
 
     @property
@@ -63,10 +69,22 @@ class Award:
     @staticmethod
     def from_bytes(data: bytes) -> list[Award]:
         """Read back any number of awards that were written end to end."""
-        stream, awards = io.BytesIO(data), []
+        stream, arrays = io.BytesIO(data), deque[Floats]()
         while stream.tell() < len(data):
-            awards.append(Award(*(np.load(stream) for _ in Award.__dataclass_fields__)))
+            arrays.append(np.load(stream))
+        awards = []
+        while arrays:
+            own = [arrays.popleft() for _ in range(_ARRAYS_AT_FIRST)]
+            has_held = arrays and arrays[0].ndim == 1
+            own.append(arrays.popleft() if has_held else np.full(own[-1].shape[1], np.nan))
+            awards.append(Award(*own))
         return awards
+
+
+def held_after(window: Window, delivered: Floats) -> Floats:
+    """(G,) once the blocks have given (K,) MW in the binding interval."""
+    fleets = window.fleets.values()
+    return np.concatenate([fleet.held_after(delivered[fleet.blocks]) for fleet in fleets])
 
 
 def _binding(*by_interval: Floats) -> Floats:

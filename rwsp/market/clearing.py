@@ -12,7 +12,7 @@ from decomposition.launcher import roll_call
 from decomposition.progress import Iteration, Progress, relative_gap
 from decomposition.ranks import Ranks
 from rwsp.errors import InfeasibleWindowError, SolverError
-from rwsp.market.infeasibility import describe_imbalance, explain_infeasible, stuck_generator
+from rwsp.market.infeasibility import describe_imbalance, explain_infeasible, stuck_unit
 from rwsp.methods.interface import Context, Method
 from rwsp.pricing.certificate import Certificate, certify
 from rwsp.pricing.prices import Prices, extract_prices
@@ -52,7 +52,7 @@ def clear_window(
         prepare(window, ranks)
     progress = Progress(ranks, time_limit, callback)
     place = f"interval {window.label}"
-    if stuck := stuck_generator(window):
+    if stuck := stuck_unit(window):
         raise InfeasibleWindowError(f"{place} is infeasible: {stuck}")
     try:
         proven, setback = _with_recovery(window, method, Context(ranks, progress, gap))

@@ -11,8 +11,15 @@ from rwsp.window.solution import Solution
 _SLACK = 1e-7  # MW of round-off that a previous dispatch may carry
 
 
-def stuck_generator(window: Window) -> str | None:
-    """A unit that cannot ramp into its own output limits. No imbalance can mend that."""
+def stuck_unit(window: Window) -> str | None:
+    """A unit that cannot keep to its own limits. No imbalance can mend that."""
+    for fleet in window.fleets.values():
+        if reason := fleet.stuck(window.generators.part(fleet.units, fleet.blocks)):
+            return reason
+    return _stuck_on_ramps(window)
+
+
+def _stuck_on_ramps(window: Window) -> str | None:
     units = window.generators
     p_min, p_max = units.total(units.block_min), units.total(units.block_max)
     # Next come the most it can reach from `low`, and the least it can reach from `high`.

@@ -13,7 +13,7 @@ from decomposition.progress import Iteration
 from decomposition.ranks import Ranks
 from rwsp.case import Case
 from rwsp.errors import InputError
-from rwsp.market.award import Award
+from rwsp.market.award import Award, held_after
 from rwsp.market.clearing import Cleared, clear_window
 from rwsp.market.deviation import realised_charges
 from rwsp.market.realtime import RealTime, redispatch
@@ -94,7 +94,12 @@ def open_window(
     """The window that follows the award `before`, and any warnings about it. Collective."""
     previous = None if before is None else before.band(case.units)
     window = window_at(
-        case, t, ranks, previous, scenarios=not (rules.deterministic or rules.reduce)
+        case,
+        t,
+        ranks,
+        previous,
+        held=None if before is None else before.held,
+        scenarios=not (rules.deterministic or rules.reduce),
     )
     if rules.reserve_requirement is not None:
         load = np.maximum(window.demand, 0.0).sum(axis=1)
@@ -112,6 +117,13 @@ def _bind(cleared: Cleared, case: Case, ranks: Ranks, rules: Rules, warnings: li
     warnings += [cleared.warning] if cleared.warning else []
     actual = case.actual(window.start)
     real_time = None if actual is None else redispatch(window, award, actual)
+    delivered = award.quantity[0]
+    if real_time is not None:
+        delivered = delivered + real_time.redispatch
+        award = replace(award, held=held_after(window, delivered))
+    for fleet in window.fleets.values():
+        remarks = fleet.remarks(delivered[fleet.blocks])
+        warnings += [f"in interval {window.label}, {remark}" for remark in remarks]
     charges = None
     if rules.deviation_charge == "realised":
         charges = None if actual is None else realised_charges(cleared, actual, ranks)

@@ -1,4 +1,4 @@
-"""Columns that result format 1 has gained, so that older results read and resume like new ones."""
+"""What result format 1 has gained, so that older results read and resume like new ones."""
 
 from __future__ import annotations
 
@@ -14,6 +14,12 @@ from rwsp.results.text import csv_lines
 ADDED: dict[str, dict[str, str]] = {
     "windows": {"fixed_cost": "0.0"} | {f"{kind}_recoveries": "0" for kind in RECOVERIES},
 }
+# And each new table, with its header. Older results have no rows in it.
+ADDED_TABLES: dict[str, str] = {}
+
+
+def empty_table(name: str) -> bytes:
+    return f"{ADDED_TABLES[name]}\n".encode()
 
 
 def columns_of(header: bytes) -> list[str]:

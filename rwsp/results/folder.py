@@ -16,7 +16,7 @@ from rwsp.errors import InputError, RwspError
 from rwsp.market.award import Award
 from rwsp.market.rolling import Step
 from rwsp.results import journal as files
-from rwsp.results.added import columns_of, completed, with_columns
+from rwsp.results.added import ADDED_TABLES, columns_of, completed, empty_table, with_columns
 from rwsp.results.columns import Table
 from rwsp.results.journal import Journal
 from rwsp.results.load import AUDIT, SUMMARY, TIMELINE, is_timed, load_results, read_summary
@@ -110,12 +110,7 @@ class FolderStore:
             raise InputError(
                 f"{folder} holds results that cannot be resumed. Add --force to replace them."
             )
-        for name in sorted((visible | {TIMELINE}) - ours):
-            if os.path.lexists(folder / name):
-                raise InputError(
-                    f"{folder / name} is in the way, and rwsp did not write it. "
-                    "Move it, or choose another --out."
-                )
+        self._require_free((visible | {TIMELINE}) - ours)
         # What vouches for the old tables goes before they do, in case this is cut short.
         files.claim(folder, *sorted(ours | _GROWING))
         (folder / SUMMARY).unlink(missing_ok=True)
@@ -123,6 +118,14 @@ class FolderStore:
         self._journal.commit({})
         files.remove_owned(folder, keep=frozenset({files.CHECKPOINT}))
         files.claim(folder, *sorted(_GROWING))
+
+    def _require_free(self, names: set[str]) -> None:
+        for name in sorted(names):
+            if os.path.lexists(self._folder / name):
+                raise InputError(
+                    f"{self._folder / name} is in the way, and rwsp did not write it. "
+                    "Move it, or choose another --out."
+                )
 
     def _resume(self, count: int) -> None:
         journal, finished = self._journal, self._journal.state["finished"]
@@ -135,6 +138,12 @@ class FolderStore:
                 "Undo that, or start again with --force or another --out."
             )
         headers = journal.roll_back()
+        added = {f"{name}.csv": (empty_table(name), b"") for name in ADDED_TABLES}
+        if added := {name: text for name, text in added.items() if name not in headers}:
+            self._require_free(added.keys() - files.owned(self._folder))
+            files.claim(self._folder, *added)
+            journal.commit(added)
+            headers = journal.roll_back()
         self._columns = {name: columns_of(headers[f"{name}.csv"]) for name in INTERVAL_TABLES}
         self.awards = Award.from_bytes(journal.read(_AWARDS)[1])
         if finished < count:  # the summary, the audit and any report are about to be out of date

@@ -9,7 +9,7 @@ from typing import Any
 
 from decomposition.keywords import suggests_keywords
 from rwsp.errors import InputError
-from rwsp.results.added import completed
+from rwsp.results.added import ADDED_TABLES, completed, empty_table
 from rwsp.results.journal import Journal
 from rwsp.results.summary import FORMAT, summarise
 from rwsp.results.tables import TABLES, Results
@@ -33,7 +33,12 @@ def load_results(folder: str | Path) -> Results:
     if run["format"] != FORMAT:
         raise InputError(f"{folder} has result format {run['format']}, not {FORMAT}. Upgrade rwsp.")
 
+    written = journal.names if journal else [path.name for path in folder.iterdir()]
+
     def read(name: str) -> bytes:
+        table = name.removesuffix(".csv")
+        if table in ADDED_TABLES and name not in written:
+            return empty_table(table)
         if journal is None:
             return (folder / name).read_bytes()
         return _NO_AUDIT if name == AUDIT else b"".join(journal.read(name))

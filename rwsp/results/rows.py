@@ -68,6 +68,7 @@ def _awarded(step: Step, kind: Scheduled) -> Awarded:
         lmp=prices.lmp[0, units.bus],
         bid_cost=bid_cost[fleet.units],
         redispatch=step.real_time.redispatch[blocks] if step.real_time else None,
+        held=award.held[fleet.units],
     )
 
 

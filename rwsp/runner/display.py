@@ -11,6 +11,7 @@ from typing import Any
 
 from decomposition.launcher import launch
 from decomposition.progress import Iteration
+from rwsp.case.kinds import KINDS
 from rwsp.market.rolling import Step
 from rwsp.pricing.certificate import GAP_TOLERANCE
 
@@ -102,14 +103,14 @@ def closing_summary(summary: dict[str, Any]) -> str:
     totals, worst = summary["totals"], summary["certificate"]
     statuses = ", ".join(f"{count} {status}" for status, count in summary["status"].items())
     fixed = totals["fixed_cost"] or None
+    paid = {k.schema.name: totals[f"{k.name}_payments"] for k in KINDS if k.name != "load"}
     money = {
         "Expected cost of the binding intervals": totals["expected_cost"],
         "Fixed (no-load) cost": fixed,
         "Expected and fixed cost together": fixed and totals["expected_cost"] + fixed,
         "Realised cost": totals["realised_cost"],
         "Paid by loads": totals["load_payments"],
-        "Paid to generators": totals["generator_payments"],
-        "Paid to renewables": totals["renewable_payments"] or None,
+        **{f"Paid to {table}": amount for table, amount in paid.items() if amount},
         "Operator's surplus, expected": totals["expected_surplus"],
         "Operator's surplus, realised": totals["realised_surplus"],
     }

@@ -136,8 +136,7 @@ class Job:
             display.warn(warning)
 
     def _finish(self) -> dict[str, Any]:
-        case = self._case
-        columns = audit(self.store.awards, case.generators, case.hours, self._rules.deterministic)
+        columns = audit(self.store.awards, self._case, self._rules.deterministic)
         return self.store.finish(table(**columns))
 
     def _title(self, finished: int) -> str:

@@ -92,7 +92,7 @@ def describe_study(plan: Plan, ranks: int) -> dict[str, Any]:
             "bid_days": variant.bid_days,
             "bid_share": variant.bid_share,
             "bids": len(variant.bids),
-            "can_idle": _can_idle(variant.case.generators),
+            "can_idle": _can_idle(variant.case.units),
         }
         for name, variant in plan.variants.items()
     }
@@ -106,7 +106,7 @@ def describe_study(plan: Plan, ranks: int) -> dict[str, Any]:
         "planned_runs": sum(1 for _ in plan.runs()),
         "spec": json.loads(json.dumps(spec), parse_constant=str),  # JSON has no infinity
         "variants": variants,
-        "generators": plan.case.generators.names,
+        "generators": plan.case.units.names,
         "ranks": ranks,
         "versions": versions(),
         "inputs": plan.case.digests,

@@ -56,7 +56,7 @@ class Worker:
             return {"infeasible": str(error)}
         except SolverError as error:
             return {"failed": str(error)}
-        columns = audit(truth, case.generators, case.hours, deterministic)
+        columns = audit(truth, case, deterministic)
         money = {name: columns[name].tolist() for name in ("profit", "lost_opportunity_cost")}
         rules = list(dict.fromkeys(columns["pricing"].tolist()))
         return {"totals": totals, "audit": {"pricing": rules, **money}}

@@ -18,12 +18,14 @@ def window_at(
     ranks: Ranks,
     previous: tuple[Floats, Floats] | None = None,
     *,
+    held: Floats | None = None,
     scenarios: bool = True,
 ) -> Window:
     """The window whose binding interval is at position `start`. The ranks do not communicate.
 
     `previous` is g − r_down and g + r_up in the interval before, each (G,) in MW. Without it the
-    first window starts from `initial_mw`, and a later one has no ramp limit into it.
+    first window starts from `initial_mw`, and a later one has no ramp limit into it. `held` (G,)
+    is what each unit holds then, and without it a fleet starts as the case does.
     """
     span, known = case.span(start), case.outage(start - 1)
     demand, availability = case.forecast(start)
@@ -54,5 +56,8 @@ def window_at(
         previous_high=np.where(returning, np.nan, previous[1]),
         scenarios=share,
         imbalance_cost=case.settings.imbalance_cost,
-        fleets=case.fleets,
+        fleets={
+            kind: fleet.during(span.start, span.stop, None if held is None else held[fleet.units])
+            for kind, fleet in case.fleets.items()
+        },
     )

@@ -62,10 +62,14 @@ class Window:
     def constraints(self) -> Constraints:
         """What binds the schedule, besides each block's capacity and the network."""
         units = self.generators
-        return unit_rows(
+        constraints = unit_rows(
             units.owner,
             output=units.total(np.array([units.block_min, units.block_max])),
             caps=np.array([units.reserve_up_max, units.reserve_down_max]),
             ramps=np.array([units.ramp_up, units.ramp_down]),
             previous=np.array([self.previous_low, self.previous_high]),
         )
+        for fleet in self.fleets.values():
+            if fleet.names:
+                constraints += fleet.constraints().shifted(fleet.first_block)
+        return constraints

@@ -1,7 +1,7 @@
 """The tie rules, which make a window's answer the same for every method and number of ranks.
 
 A method takes its dispatch from the window with `tie_costs` added, and its duals from the window
-with its true costs and every ramp limit loosened by `RAMP_HAIR`. If that pair does not close the
+with its true costs and every row that enters a price loosened by `RAMP_HAIR`. If that pair does not close the
 duality gap, the method drops the rule at fault: exactness comes first.
 """
 
@@ -27,4 +27,7 @@ def tie_costs(window: Window) -> tuple[Floats, Floats, Floats]:
     position = np.arange(cost.size).reshape(cost.shape) + 1.0
     on_low = scale * (0.2 * np.modf(position**2 * np.sqrt(2.0))[0])
     on_high = scale * (0.3 + 0.2 * np.modf(position**2 * np.sqrt(3.0))[0])
+    for fleet in window.fleets.values():  # their narrow band lies at the top of their range
+        own = fleet.first_block + fleet.consuming()
+        on_low[:, own], on_high[:, own] = on_high[:, own], on_low[:, own]
     return _WEIGHT * (cost + on_high - on_low), _WEIGHT * on_high, _WEIGHT * on_low

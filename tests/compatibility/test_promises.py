@@ -15,7 +15,7 @@ import typer
 import decomposition
 import rwsp
 from rwsp.cli import app
-from rwsp.results.added import ADDED
+from rwsp.results.added import ADDED, ADDED_TABLES
 from rwsp.results.tables import TABLES
 
 HERE = Path(__file__).parent
@@ -97,7 +97,9 @@ def test_a_kill_while_old_rows_gain_columns_loses_nothing(stopped, moving, monke
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_every_new_column_says_what_it_holds_in_older_results():
     now = rwsp.run(CASE, intervals=1)
-    for name in set(TABLES) - {"iterations"}:
+    for name, header in ADDED_TABLES.items():
+        assert list(getattr(now, name)) == [*header.split(","), *ADDED.get(name, ())]
+    for name in set(TABLES) - {"iterations", *ADDED_TABLES}:
         new = set(getattr(now, name)) - set(pd.read_csv(RESULTS / f"{name}.csv"))
         assert new == set(ADDED.get(name, ())), "list it in rwsp/results/added.py"
 

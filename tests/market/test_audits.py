@@ -61,7 +61,7 @@ def test_the_best_schedule_is_that_of_the_papers_lp_at_any_prices(seed, columns,
     prices = np.random.default_rng(seed).uniform(-0.3, 1, (5, 3, 6)) * [[80], [12], [12]]
     awards = [replace(s.award, no_ramp_price=p) for s, p in zip(steps, prices, strict=True)]
 
-    audit = auditing.audit(awards, case.generators, case.hours, deterministic=True)
+    audit = auditing.audit(awards, case, deterministic=True)
     expected = [best_profit([s.cleared.window for s in steps], prices, i) for i in range(4)]
     assert audit["profit"] + audit["lost_opportunity_cost"] == pytest.approx(expected)
     assert audit["lost_opportunity_cost"].min() > 1

@@ -59,8 +59,8 @@ class Forecast(Kind):
 class Awarded:
     """One binding interval of a fleet's G units and K blocks. An axis of 3 is over `PRODUCTS`."""
 
-    fleet: Fleet
-    units: Generators  # over the window
+    fleet: Any  # of the kind's own class, over the window
+    units: Generators  # likewise
     bus: tuple[str, ...]  # (G,)
     quantity: Floats  # (3, K) MW
     price: Floats  # (3, K) $/MWh
@@ -70,6 +70,7 @@ class Awarded:
     lmp: Floats  # (G,) $/MWh
     bid_cost: Floats  # (G,) $
     redispatch: Floats | None  # (K,) MW; None without actuals
+    held: Floats  # (G,) at the interval's end
 
 
 @dataclass(frozen=True, eq=False)

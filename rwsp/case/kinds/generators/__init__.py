@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from rwsp.case.columns import BUS, RATES, Tables, equipment, optional, series
 from rwsp.case.components import Generators
 from rwsp.case.kinds.fleet import Fleet
@@ -13,7 +15,9 @@ from rwsp.case.kinds.kind import Scheduled
 
 def _build(tables: Tables, length: int, hours: float) -> tuple[Generators, Fleet]:
     units = build_generators(tables, length, hours)
-    return units, Fleet(kind="generator", names=units.names, block_count=len(units.owner))
+    nothing = np.full(len(units.names), np.nan)
+    fleet = Fleet(kind="generator", names=units.names, block_count=len(units.owner), held=nothing)
+    return units, fleet
 
 
 GENERATORS = Scheduled(
