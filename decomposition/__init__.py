@@ -11,8 +11,9 @@ _HOMES = {
     "LimitError": "errors",
     "Problem": "problem",
     "Recourse": "problem",
-    "Result": "entry",
+    "Result": "result",
     "SolveError": "errors",
+    "Stabilisation": "benders.stabilisation",
     "solve": "entry",
 }
 __all__ = list(_HOMES)

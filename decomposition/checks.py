@@ -7,7 +7,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from decomposition.problem import FirstStage, Problem, Recourse, links
+from decomposition.problem import (
+    LOWER,
+    ROW_LOWER,
+    ROW_UPPER,
+    UPPER,
+    Changes,
+    FirstStage,
+    Problem,
+    Recourse,
+    is_plain,
+    links,
+    numbers_of,
+)
+from decomposition.types import Floats
 
 
 def check_problem(problem: Problem) -> None:
@@ -35,6 +48,13 @@ def check_problem(problem: Problem) -> None:
             raise ValueError(f"{place}.probability must be at least 0 and sum to at most 1")
         _check_links(place, group, stage)
         _check_changes(place, group)
+
+
+def checked_start(start: Any, size: int) -> Floats:
+    point = np.array(start, dtype=float)
+    if point.shape != (size,) or not np.isfinite(point).all():
+        raise ValueError(f"start must hold {size} numbers, one for each first-stage column")
+    return point
 
 
 def _check_arrays(place: str, holder: Any, **shapes: tuple[int, ...]) -> None:
@@ -95,3 +115,24 @@ def _check_changes(place: str, group: Recourse) -> None:
     inside = ((places >= 0) & (places < shapes[field * known])).all(axis=1)
     if (bad := ~(known & inside) | np.isnan(value)).any():
         raise ValueError(f"{place}.changes: number {bad.argmax()} names no entry, or holds nan")
+    _check_changed_bounds(place, group, group.changes)
+
+
+def _check_changed_bounds(place: str, group: Recourse, changes: Changes) -> None:
+    """A bound that moves is left to the certificate."""
+    for kind, fields, index in (
+        ("", (LOWER, UPPER), changes.column),
+        ("row_", (ROW_LOWER, ROW_UPPER), changes.row),
+    ):
+        own = np.isin(changes.field, fields)
+        shared = np.array([getattr(group, f"{kind}lower"), getattr(group, f"{kind}upper")], float)
+        codes = changes.owners()[own] * shared.shape[1] + index[own]
+        codes, where = np.unique(codes, return_inverse=True)
+        scenario, i = np.divmod(codes, max(shared.shape[1], 1))
+        bounds = shared[:, i]
+        bounds[changes.field[own] - fields[0], where] = changes.value[own]
+        if is_plain(group) and (crossed := np.flatnonzero(bounds[0] > bounds[1])).size:
+            number, i = numbers_of(group)[scenario[crossed[0]]], i[crossed[0]]
+            raise ValueError(
+                f"{place}: scenario {number} has {kind}lower[{i}] above {kind}upper[{i}]"
+            )

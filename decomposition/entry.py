@@ -2,22 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from decomposition.benders import solve as benders
+from decomposition.benders.choices import Choices, Stabiliser
+from decomposition.benders.start import Start
+from decomposition.benders.warmup import prepare_for
 from decomposition.certificate import Certificate, Evidence, certify
-from decomposition.checks import check_problem
+from decomposition.checks import check_problem, checked_start
 from decomposition.conditioning import cost_unit, in_unit, standard_form, without_bounds_from
 from decomposition.errors import LimitError, SolveError
+from decomposition.evaluation import Fixed
 from decomposition.highs import own_pool
 from decomposition.keywords import suggests_keywords
 from decomposition.launcher import fail_together, roll_call
 from decomposition.problem import Problem
 from decomposition.progress import Iteration, Progress
 from decomposition.ranks import Ranks, world
+from decomposition.result import Result, SecondStages
+from decomposition.risk import check_aversion, with_cvar
 from decomposition.sources import Source, share_of
 from decomposition.tolerances import FAR
 from decomposition.types import Floats
@@ -25,16 +33,6 @@ from decomposition.types import Floats
 METHODS = ("benders", "ef", "ph", "lshaped")
 _HEDGING_GAP = 1e-3
 _SHARPER = 256.0  # larger costs, as those of rare scenarios can fall below HiGHS's tolerance
-
-
-@dataclass(frozen=True, eq=False)
-class Result:
-    x: Floats  # the first stage, feasible in every scenario
-    cost: float  # its expected cost, or profit if the problem maximises
-    lower_bound: float  # on the optimum
-    iterations: list[Iteration]
-    recoveries: Mapping[str, int] = field(default_factory=dict)  # what had to be solved again
-    upper_bound: float = np.inf
 
 
 @suggests_keywords
@@ -46,51 +44,89 @@ def solve(
     time_limit: float | None = None,
     callback: Callable[[Iteration], None] | None = None,
     comm: Any = None,
+    stabilisation: str | Stabiliser = "auto",
+    cut_groups: int | None = None,
+    subproblem_solver: str = "auto",
+    start: ArrayLike | None = None,
+    cvar_weight: float = 0.0,
+    cvar_level: float = 0.95,
 ) -> Result:
-    """Minimise by "benders", "ef", "ph" or "lshaped", to a relative `gap`: 1e-3 for ph, else 1e-8.
+    """Optimise by "benders", "ef", "ph" or "lshaped", to a relative `gap`: 1e-3 for ph, else 1e-8.
 
     Every rank of `comm` (by default, of the job) passes the whole problem and gets the same result,
     or the same `SolveError`. `callback` is given each iteration's bounds. An error that only some
     ranks raise ends the job. The cost and the bound are those of an independent certificate.
+
+    `stabilisation`, `cut_groups`, `subproblem_solver` and a first stage to `start` from are for
+    "benders". `cvar_weight` moves that share of the objective from the second stage's mean to its
+    mean beyond the `cvar_level` quantile, under "benders" and "ef".
     """
     if method not in METHODS:
         raise ValueError(f"there is no method {method!r}; choose one of {', '.join(METHODS)}")
+    choices = Choices(stabilisation, cut_groups, subproblem_solver)
+    if method != "benders" and (choices != Choices() or start is not None):
+        raise ValueError(
+            f"{method} takes no stabilisation, cut_groups, subproblem_solver or start; use benders"
+        )
+    check_aversion(cvar_weight, cvar_level, method)
     if not isinstance(problem.groups, Source):
         check_problem(problem)
+    size, sign = len(problem.first_stage.cost), -1.0 if problem.maximise else 1.0
+    guess = None if start is None else checked_start(start, size)
     gap = _HEDGING_GAP if gap is None and method == "ph" else gap
     ranks = world() if comm is None else Ranks(comm)
     with fail_together(ranks), own_pool():
-        job, sign = _Job(problem, ranks, gap), -1.0 if problem.maximise else 1.0
+        posed = with_cvar(problem, cvar_weight, cvar_level) if cvar_weight else problem
+        job = _Job(posed, ranks, gap, choices, guess)
         if method in ("benders", "lshaped"):
-            job.compile_if_worthwhile()
+            prepare_for(job.mine, ranks, subproblem_solver)
         progress = Progress(ranks, time_limit, callback)
         with progress.scaled(sign):
-            proof = job.solve(method, progress)
+            proof, evidence = job.solve(method, progress)
         recoveries = progress.all_recoveries()
+
+    if cvar_weight:  # scenarios below the threshold need not be at their own optima
+        mine = standard_form(share_of(problem, ranks))
+        scenarios = SecondStages(mine, proof.x, Fixed(mine, proof.x), sign, ranks)
+    else:
+        scenarios = SecondStages(job.mine, proof.x, evidence, sign, ranks)
     lower, upper = sorted([sign * min(proof.bound, proof.cost), sign * proof.cost])
-    x = proof.x[: len(problem.first_stage.cost)]
-    return Result(x, sign * proof.cost, lower, progress.iterations, recoveries, upper)
+    return Result(
+        x=proof.x[:size],
+        cost=sign * proof.cost,
+        lower_bound=lower,
+        iterations=progress.iterations,
+        recoveries=recoveries,
+        upper_bound=upper,
+        _row_duals=sign * evidence.row_duals,
+        _names=problem.names,
+        _scenarios=scenarios,
+    )
 
 
 class _Job:
     """One solve, on this rank. Its methods are collective."""
 
-    def __init__(self, problem: Problem, ranks: Ranks, gap: float | None) -> None:
-        self._whole, self._ranks = problem, ranks
+    def __init__(
+        self,
+        problem: Problem,
+        ranks: Ranks,
+        gap: float | None,
+        choices: Choices,
+        guess: Floats | None,
+    ) -> None:
+        self._whole, self._ranks, self._choices = problem, ranks, choices
         self._options: dict[str, Any] = {} if gap is None else {"gap": gap}
         mine = share_of(problem, ranks)
         if isinstance(problem.groups, Source):
             check_problem(mine)
-        self._mine = standard_form(mine)
+        self.mine = standard_form(mine)
+        stage, self._start = self.mine.first_stage, None
+        if guess is not None:
+            point = np.pad(guess, (0, len(stage.cost) - len(guess)))
+            self._start = Start(point=np.clip(point, stage.lower, stage.upper))
 
-    def compile_if_worthwhile(self) -> None:
-        from decomposition.benders.warmup import prepare
-
-        groups = self._mine.groups
-        subproblems = self._ranks.size * sum(len(group.probability) for group in groups)
-        prepare(subproblems, max((len(group.cost) for group in groups), default=0))
-
-    def solve(self, method: str, progress: Progress) -> Certificate:
+    def solve(self, method: str, progress: Progress) -> tuple[Certificate, Evidence]:
         """A verdict of infeasible or unbounded has no certificate, so it gets a second try too."""
         with roll_call(self._ranks) as all_failed:
             try:
@@ -101,7 +137,7 @@ class _Job:
         progress.recoveries["restart"] += self._ranks.is_root
         return self._attempt(method, progress, safe=True)
 
-    def _attempt(self, method: str, progress: Progress, safe: bool) -> Certificate:
+    def _attempt(self, method: str, progress: Progress, safe: bool) -> tuple[Certificate, Evidence]:
         with progress.running():
             if method == "benders":
                 evidence = self._by_benders(progress, safe, self._options)
@@ -110,15 +146,16 @@ class _Job:
             if method == "lshaped":  # its cuts do not keep their duals
                 duals = self._by_benders(progress.unrecorded(), safe, {})
                 evidence = replace(duals, x=evidence.x, recourse=evidence.recourse)
-        proof = certify(self._mine, evidence, self._ranks)
+        proof = certify(self.mine, evidence, self._ranks)
         if fault := proof.fault(self._options.get("gap", 0.0)):
             raise SolveError(f"the solution failed its certificate: {fault}")
-        return proof
+        return proof, evidence
 
     def _by_benders(self, progress: Progress, safe: bool, options: dict[str, Any]) -> Evidence:
-        from decomposition.benders import solve
-
-        found = solve.solve(self._mine, self._ranks, progress, safe=safe, **options)
+        start, choices = (None, Choices()) if safe else (self._start, self._choices)
+        found = benders.solve(
+            self.mine, self._ranks, progress, start=start, safe=safe, choices=choices, **options
+        )
         duals = found.duals
         return Evidence(found.x, duals.rows, duals.implicit, found.recourse, found.recourse_duals)
 

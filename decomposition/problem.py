@@ -87,6 +87,39 @@ class Changes(NamedTuple):
         nothing = np.zeros(0, np.int64)
         return Changes(np.zeros(scenarios + 1, np.int64), nothing, nothing, nothing, np.zeros(0))
 
+    @staticmethod
+    def sorted(
+        scenarios: int, owner: Ints, field: Ints, row: Ints, column: Ints, value: Floats
+    ) -> Changes:
+        """From changes in any order, each with its scenario as `owner`."""
+        order = np.argsort(owner, kind="stable")
+        start = owner[order].searchsorted(np.arange(scenarios + 1))
+        return Changes(start, field[order], row[order], column[order], value[order])
+
+    def moved(self, rows: int, columns: int, seen: Ints) -> Changes:
+        """For a group that follows so many rows and columns, and whose x is now at `seen`."""
+        has_row = np.isin(self.field, (ROW_LOWER, ROW_UPPER, TECHNOLOGY, RECOURSE))
+        column = self.column + columns * np.isin(self.field, (LOWER, UPPER, COST, RECOURSE))
+        on_x = np.isin(self.field, (TECHNOLOGY, FIRST_STAGE_COST))
+        column[on_x] = seen[column[on_x]]
+        return self._replace(row=self.row + rows * has_row, column=column)
+
+    def of_field(self, field: int, run: slice) -> tuple[Ints, Ints, Ints, Floats]:
+        """Of a run of scenarios: each one's place in the run, row, column and value."""
+        first, stop = self.start[run.start], self.start[run.stop]
+        kept = first + np.flatnonzero(self.field[first:stop] == field)
+        owner = self.start.searchsorted(kept, side="right") - 1 - run.start
+        return owner, self.row[kept], self.column[kept], self.value[kept]
+
+    def for_kernels(self) -> Changes:
+        """Arrays of any other type would compile a kernel all over again."""
+        start, field, row, column = (np.require(a, np.int64, ["C", "W"]) for a in self[:4])
+        return Changes(start, field, row, column, np.require(self.value, np.float64, ["C", "W"]))
+
+    def owners(self) -> Ints:
+        """Each change's scenario."""
+        return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
+
     def take(self, scenarios: Ints) -> Changes:
         counts = np.diff(self.start)[scenarios]
         start = np.concatenate([[0], counts.cumsum()])
@@ -159,6 +192,12 @@ def columns_of(group: Recourse, size: int) -> Ints:
     return np.arange(size) if group.columns is None else group.columns
 
 
+def is_plain(group: Recourse) -> bool:
+    """Whether its rows are just W y + T x + H ξ + offset, and only changes move its bounds."""
+    extras = (group.rows, group.direct, group.lower_link, group.upper_link, group.upper_random)
+    return all(extra is None for extra in extras)
+
+
 def numbers_of(group: Recourse) -> Ints:
     """(S,) which scenario each piece is of, with its default filled in."""
     return np.arange(len(group.probability)) if group.scenarios is None else group.scenarios
@@ -213,6 +252,23 @@ def single(group: Recourse, scenario: int) -> Recourse:
     )
 
 
+def scenario_cost(group: Recourse, run: slice, x: Floats, y: Floats) -> Floats:
+    """(n,) f·x + q·y in a run of scenarios, for x (C,) and y (Y, n)."""
+    cost = group.cost @ y + (0.0 if group.first_stage_cost is None else group.first_stage_cost @ x)
+    if group.changes is not None:
+        owner, _, column, value = group.changes.of_field(COST, run)
+        np.add.at(cost, owner, value * y[column, owner])
+        owner, _, column, value = group.changes.of_field(FIRST_STAGE_COST, run)
+        np.add.at(cost, owner, value * x[column])
+    return cost
+
+
+def largest_cost(group: Recourse) -> float:
+    """A bound on the size of any scenario's q."""
+    _, field, _, _, value = group.changes or Changes.none(0)
+    return float(np.abs(group.cost).max(initial=0.0) + np.abs(value[field == COST]).max(initial=0))
+
+
 def stress_of(group: Recourse) -> Floats:
     """(S,) one number for each scenario, such that scenarios alike in it act alike."""
     return group.samples @ (
@@ -223,7 +279,7 @@ def stress_of(group: Recourse) -> Floats:
 def first_stage_costs(group: Recourse, x: Floats) -> Floats:
     """(S,) each scenario's f·x, for x (C,)."""
     count = len(group.probability)
-    start, field, _, column, value = group.changes or Changes.none(count)
-    own, scenario = field == FIRST_STAGE_COST, np.repeat(np.arange(count), np.diff(start))
+    _, field, _, column, value = changes = group.changes or Changes.none(count)
+    own, scenario = field == FIRST_STAGE_COST, changes.owners()
     shared = 0.0 if group.first_stage_cost is None else group.first_stage_cost @ x
     return np.bincount(scenario[own], value[own] * x[column[own]], count).astype(float) + shared

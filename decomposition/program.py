@@ -71,6 +71,19 @@ class Simplex:
         """Of the first `len(cost)` columns."""
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
 
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        """Of the first `len(lower)` columns."""
+        columns = np.arange(len(lower), dtype=np.int32)
+        self._highs.changeColsBounds(len(columns), columns, lower, upper)
+
+    @property
+    def basis(self) -> highspy.HighsBasis:
+        return self._highs.getBasis()
+
+    @basis.setter
+    def basis(self, basis: highspy.HighsBasis) -> None:
+        self._highs.setBasis(basis)
+
     def set_row_bounds(self, lower: Floats, upper: Floats) -> None:
         """Of the first `len(lower)` rows."""
         rows = np.arange(len(lower), dtype=np.int32)

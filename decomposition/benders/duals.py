@@ -23,15 +23,25 @@ _RUN = 2**20  # numbers in the samples and inputs of the scenarios given at a ti
 def recourse_duals(
     part: Subproblems, group: int, cells: Cells, weights: Weights
 ) -> Iterator[RecourseDuals]:
-    recourse, size = part.group, len(part.group.probability)
-    if not size:
-        return
     start, stop = cells.start[group : group + 2]
     mine = (weights.cell >= start) & (weights.cell < stop)
     own = Weights(
         weights.number[mine], weights.cell[mine] - start, weights.is_ray[mine], weights.weight[mine]
     )
-    kind, by_kind = _item_duals(part, own)
+    return _weighted_duals(part, own)
+
+
+def last_duals(part: Subproblems) -> Iterator[RecourseDuals]:
+    """Those of the last pass, for scenarios that are all in one cell."""
+    only = np.zeros(1, np.int64)
+    return _weighted_duals(part, Weights(only + len(part.passes) - 1, only, only > 0, np.ones(1)))
+
+
+def _weighted_duals(part: Subproblems, weights: Weights) -> Iterator[RecourseDuals]:
+    recourse, size = part.group, len(part.group.probability)
+    if not size:
+        return
+    kind, by_kind = _item_duals(part, weights)
     length = max(_RUN // sum(recourse.random.shape), 64)
     for first in range(0, size, length):
         run = slice(first, min(first + length, size))

@@ -26,7 +26,10 @@ class Evaluation:
 
 class Evaluator:
     def __init__(self, problem: Problem, ranks: Ranks, shared: Shared) -> None:
-        self._ranks, self.cells = ranks, make_cells(problem.groups, ranks)
+        self._ranks, self.cells = (
+            ranks,
+            make_cells(problem.groups, ranks, shared.choices.cut_groups),
+        )
         size = len(problem.first_stage.cost)
         self._cuts = Cuts.zero(len(self.cells.probability), problem.widest_group)
         self.parts = [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from decomposition.benders.rows import coefficients, first_rows, worst_rows
 from decomposition.benders.sifting import SiftedProgram
 from decomposition.benders.start import Start
 from decomposition.conditioning import cost_unit
-from decomposition.problem import Problem, columns_of, links
+from decomposition.problem import ImplicitRows, Problem, columns_of, links
 from decomposition.progress import Progress
 from decomposition.types import Bools, Floats, Ints
 
@@ -107,6 +108,12 @@ class Master:
         return self._unit * float(self._cost @ self.program.x)
 
     @property
+    def bound(self) -> float:
+        """On the whole problem's cost, whatever the box."""
+        beyond = self._unit * self.program.beyond
+        return self.objective + self.slack_value - beyond if self.optimal else -np.inf
+
+    @property
     def slack_value(self) -> float:
         """What loosening the rows has saved."""
         return self._unit * float(np.abs(self.program.duals[: len(self._slack)]) @ self._slack)
@@ -122,6 +129,25 @@ class Master:
             self.program.set_row_bounds(
                 rows, stage.row_lower[rows] - room, stage.row_upper[rows] + room
             )
+
+    def set_box(self, box: tuple[Floats, Floats] | None) -> None:
+        """It holds only the columns that a scenario sees, as the others' costs are known."""
+        seen = np.zeros(0, np.int64) if box is None else self._seen
+        self.program.set_box(seen, box and (box[0][seen], box[1][seen]))
+
+    @cached_property
+    def _seen(self) -> Ints:
+        return np.unique(self._columns[:, :-1])
+
+    def holds(self, x: Floats) -> bool:
+        """Whether a point meets the first stage's bounds and rows."""
+        stage, room = self._stage, 10 * PRIMAL
+        levels = [
+            (x, stage.lower, stage.upper),
+            (stage.matrix @ x, stage.row_lower - self._slack, stage.row_upper + self._slack),
+            *((_levels(rows, x), rows.row_lower, rows.row_upper) for rows in stage.implicit),
+        ]
+        return all(((v >= low - room) & (v <= high + room)).all() for v, low, high in levels)
 
     def uses_slack(self) -> bool:
         level = self._stage.matrix @ self.x
@@ -181,8 +207,7 @@ class Master:
         added = False
         for k, family in enumerate(self._stage.implicit):
             if self._implicit[k].shape[1] < len(family.row_lower):
-                inner = family.technology @ self.x[family.columns] + family.offset
-                levels = family.rows.apply(inner[:, None])[:, 0]
+                levels = _levels(family, self.x)
                 new = worst_rows(levels, family.row_lower, family.row_upper, self._implicit[k][0])
                 if len(new):
                     self._add_implicit(k, new)
@@ -199,6 +224,11 @@ class Master:
             family.row_upper[new] - level,
         )
         self._implicit[k] = np.hstack([self._implicit[k], [new, numbers]])
+
+
+def _levels(family: ImplicitRows, x: Floats) -> Floats:
+    inner = family.technology @ x[family.columns] + family.offset
+    return family.rows.apply(inner[:, None])[:, 0]
 
 
 def _group_columns(problem: Problem) -> tuple[Ints, Bools]:

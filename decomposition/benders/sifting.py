@@ -55,7 +55,7 @@ class SiftedProgram:
         lower, upper = np.r_[lower, -free], np.r_[upper, free]
         self._can_rest = lower >= _LOWEST_REST
         self._rest = np.where(self._can_rest, lower, np.clip(0.0, lower, upper))
-        self._true = lower - self._rest, upper - self._rest  # HiGHS works in x − rest
+        self._true = self._boxed = lower - self._rest, upper - self._rest  # HiGHS has x − rest
         self._reach = np.r_[np.full(len(working), FAR), free]
         self._lower, self._upper = np.clip(self._true, -self._reach, self._reach)
         self._row_lower, self._row_upper, self._rest_level = np.zeros((3, 0))
@@ -72,7 +72,8 @@ class SiftedProgram:
         self.x, self.reduced, self.duals = self._rest, cost, np.zeros(0)
         self.feasible = self.optimal = self.breaks_lasting_row = False  # for the whole LP
         self.drift = 0.0  # how far HiGHS's solution is from meeting its own rows
-        self.held = False  # whether the optimum would go beyond the reach
+        self.held = False  # whether the optimum would go beyond the reach or the box
+        self.beyond = 0.0  # the most that the objective could gain there
 
     @property
     def size(self) -> tuple[int, int]:
@@ -127,7 +128,24 @@ class SiftedProgram:
         if self._reach[0] >= _FURTHEST:
             raise UnboundedError("the cost has no lower bound")
         self._reach *= 1e3
-        self._lower, self._upper = np.clip(self._true, -self._reach, self._reach)
+        self._move_bounds()
+
+    def set_box(self, columns: Ints, box: tuple[Floats, Floats] | None) -> None:
+        """Further bounds on some columns, which from now on always work. None lifts them."""
+        if box is None and self._boxed is self._true:
+            return
+        self._boxed = self._true
+        if box is not None:
+            lower, upper = self._boxed = self._true[0].copy(), self._true[1].copy()
+            lower[columns], upper[columns] = np.clip(
+                box - self._rest[columns], lower[columns], upper[columns]
+            )
+            self.enter(columns=columns)
+            self._column_patience[columns] = np.inf
+        self._move_bounds()
+
+    def _move_bounds(self) -> None:
+        self._lower, self._upper = np.clip(self._boxed, -self._reach, self._reach)
         own = self._columns
         self._highs.changeColsBounds(
             len(own), np.arange(len(own)), self._lower[own], self._upper[own]
@@ -151,12 +169,11 @@ class SiftedProgram:
             shifted, excess = self._optimum()
         self.x = shifted + self._rest
         self.reduced = self._cost - self._pool.weighted_sum(self._rows, self.duals[self._rows])
-        self.held = bool(
-            ((shifted <= self._lower) & (self._lower > self._true[0]) & (self.reduced > DUAL)).any()
-            or (
-                (shifted >= self._upper) & (self._upper < self._true[1]) & (self.reduced < -DUAL)
-            ).any()
-        )
+        low = (shifted <= self._lower) & (self._lower > self._true[0]) & (self.reduced > DUAL)
+        high = (shifted >= self._upper) & (self._upper < self._true[1]) & (self.reduced < -DUAL)
+        held = np.flatnonzero(low | high)
+        further = np.where(low, *self._true)[held] - shifted[held]
+        self.held, self.beyond = bool(len(held)), float(-self.reduced[held] @ further)
 
         # A row with a dual is never idle, whatever its round-off. So each θ keeps a cut.
         self._row_idle = np.where((excess < -1e-6) & (self.duals == 0.0), self._row_idle + 1, 0)
@@ -214,7 +231,7 @@ class SiftedProgram:
 
     def _loosen(self, gain: Floats | None) -> None:
         """The working part is infeasible. Raises unless it leaves out something that may help."""
-        rises, falls = self._upper < self._true[1], self._lower > self._true[0]
+        rises, falls = self._upper < self._boxed[1], self._lower > self._boxed[0]
         if gain is None and len(outside := self._outside()):
             self.enter(columns=outside)
             return

@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from decomposition.benders.cells import Cells
+from decomposition.benders.choices import Choices, is_large
 from decomposition.benders.duals import recourse_duals
 from decomposition.benders.loop import Loop
 from decomposition.benders.master import Weights
 from decomposition.benders.start import Start
 from decomposition.benders.subproblems import Subproblems
+from decomposition.benders.subsample import start_from_subsample
 from decomposition.certificate import RecourseDuals
 from decomposition.problem import Problem
 from decomposition.progress import Progress, relative_gap
@@ -54,6 +56,7 @@ def solve(
     gap: float | None = None,
     start: Start | None = None,
     safe: bool = False,
+    choices: Choices | None = None,
 ) -> Result:
     """Collective. `problem` holds this rank's scenarios, and is otherwise the same on all.
 
@@ -61,7 +64,11 @@ def solve(
     and a small unscaled master.
     """
     gap = GAP if gap is None else gap
-    loop = Loop(problem, ranks, progress, _SHARP if gap <= GAP else gap, start or Start(), safe)
+    choices = choices or Choices()
+    if start is None and is_large(problem) and not safe:
+        start = start_from_subsample(problem, ranks, progress, choices)
+    goal = _SHARP if gap <= GAP else gap
+    loop = Loop(problem, ranks, progress, goal, start or Start(), safe, choices)
 
     def duals_at_true_cost(tie_slack: bool) -> Duals:
         master = loop.master

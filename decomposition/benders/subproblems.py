@@ -21,9 +21,11 @@ from decomposition.benders.batch import (
     Solver,
     Wanted,
 )
-from decomposition.benders.graph.solver import SharedBases, suits
+from decomposition.benders.choices import Choices, kernel_for
+from decomposition.benders.graph.solver import SharedBases
+from decomposition.benders.sparse.solver import SparseSimplex
 from decomposition.compiled import for_kernels
-from decomposition.problem import Recourse, columns_of
+from decomposition.problem import Recourse, columns_of, largest_cost
 from decomposition.progress import Progress, seconds_left
 from decomposition.types import Floats, Ints
 
@@ -38,6 +40,7 @@ class Shared:
     progress: Progress
     dearest: float = np.inf  # a cost above this is first treated as if it were this
     safe: bool = False  # use the more careful kernel, and every scenario as it is
+    choices: Choices = field(default_factory=Choices)
     maps: dict[int, Map] = field(default_factory=dict)
 
 
@@ -57,7 +60,7 @@ class Subproblems:
     def __init__(self, group: Recourse, cell: Ints, first_stage_size: int, shared: Shared) -> None:
         self.group, self.passes, self._progress = group, list[Pass](), shared.progress
         self.columns = columns_of(group, first_stage_size)
-        self.steepest = _STEEPER * min(float(np.abs(group.cost).max(initial=1.0)), shared.dearest)
+        self.steepest = _STEEPER * min(max(largest_cost(group), 1.0), shared.dearest)
         self._all = self.items = Batch(
             first=0,
             samples=for_kernels(group.samples),
@@ -67,17 +70,14 @@ class Subproblems:
         )
         self.classes: partition.Partition | None = None
         self.parents: list[Ints] = []  # for each split, the item that each new one came from
-        self._last: tuple[Floats, Floats] | None = (
-            None  # x and the cuts of a pass that solved every item
-        )
+        # x and the cuts of a pass that solved every item
+        self._last: tuple[Floats, Floats] | None = None
         if not len(cell):
             return
-        self._solver: Solver = (
-            SharedBases(group)
-            if suits(group) and not shared.safe
-            else ActiveSet(group, shared.maps)
-        )
-        if len(cell) >= partition.WORTH_IT and group.changes is None and not shared.safe:
+        kernel = kernel_for(group, shared.choices.subproblem_solver, shared.safe)
+        self._solver = _solver(kernel, group, shared)
+        is_dense = kernel in ("graph", "active") and not shared.safe
+        if len(cell) >= partition.WORTH_IT and group.changes is None and is_dense:
             self.classes = classes = partition.Partition(group, cell)
             self.items = Batch(0, classes.samples, classes.probability, classes.cell, None)
 
@@ -149,6 +149,14 @@ class Subproblems:
                     self.group, x, self.steepest, batch, cuts, answers, wanted
                 )
             yield run, answers
+
+
+def _solver(kernel: str, group: Recourse, shared: Shared) -> Solver:
+    if kernel == "active":
+        return ActiveSet(group, shared.maps)
+    if kernel == "highs":
+        return fallback.OnlyHighs(group)
+    return SharedBases(group) if kernel == "graph" else SparseSimplex(group)
 
 
 def _joined(runs: list[tuple[slice, Answers]]) -> Answers:

@@ -60,8 +60,8 @@ def clear(load: Callable[[], rwsp.Case], intervals: int | None = None) -> Outcom
     return Outcome(windows.solve_seconds.tolist(), counts)
 
 
-def solve(seed: list[int]) -> Outcome:
-    problem = problems.random_problem(seed)
+def solve(make: Callable[[list[int]], decomposition.Problem], seed: list[int]) -> Outcome:
+    problem = make(seed)
     expected, started = problems.optimum(problem), time.perf_counter()
     try:
         result = decomposition.solve(problem, time_limit=PATIENCE)
@@ -111,7 +111,9 @@ def rts(seed: int) -> Trials:
 
 def general(seed: int, count: int = 1000) -> Trials:
     for number in range(count):
-        yield f"problem {number}", partial(solve, [seed, number])
+        yield f"problem {number}", partial(solve, problems.random_problem, [seed, number])
+    for number in range(count // 5):
+        yield f"larger problem {number}", partial(solve, problems.larger_problem, [seed, number])
 
 
 def own_cases(seed: int, folders: list[str]) -> Trials:

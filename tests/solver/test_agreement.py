@@ -109,6 +109,6 @@ def test_round_off_in_the_master_does_not_build_up():
 
 @pytest.mark.parametrize("seed", range(25))
 def test_the_active_set_kernel_on_hostile_numbers(seed, monkeypatch):
-    monkeypatch.setattr("decomposition.benders.subproblems.suits", lambda _: False)
+    monkeypatch.setattr("decomposition.benders.choices.suits", lambda _: False)
     monkeypatch.setattr("rwsp.window.recourse._FEW_KINDS", 0)
     assert set(outcomes(100 + seed)) <= {"optimal", "relaxed", "refused as infeasible"}

@@ -157,7 +157,7 @@ def test_a_change_to_one_scenario(method):
 def test_changes_that_make_no_sense_give_no_answer():
     with pytest.raises(ValueError, match="number 0 names no entry"):
         solve(changed(LOWER, 0, 10**6, 0.0))
-    with pytest.raises(SolveError, match=r"y\[0\], which cross"):
+    with pytest.raises(ValueError, match=r"scenario 0 has lower\[0\] above upper\[0\]"):
         solve(changed(LOWER, 0, 0, 600.0))
 
 
@@ -174,8 +174,8 @@ def test_highs_settles_a_scenario_of_a_group_that_sees_part_of_x(monkeypatch):
         return replace(answers, violation=np.full(len(batch.cell), UNSETTLED), proofs={})
 
     monkeypatch.setattr(ActiveSet, "solve", fails)
-    monkeypatch.setattr("decomposition.benders.subproblems.suits", lambda _: False)
-    result = solve(Problem(stage, [wide, narrow]))
+    monkeypatch.setattr("decomposition.benders.choices.suits", lambda _: False)
+    result = solve(Problem(stage, [wide, narrow]), subproblem_solver="dense")
     assert [*result.x, result.cost] == pytest.approx([10, 10, 2 * (20 + 0.2 * 90 / 0.94)])
     assert result.recoveries["scenario"] > result.recoveries["restart"] == 0
 

@@ -8,7 +8,7 @@ import pytest
 
 import rwsp
 from decomposition import InfeasibleError, SolveError
-from decomposition.benders import sifting, subproblems
+from decomposition.benders import choices, sifting
 from decomposition.benders.active.solver import ActiveSet
 from decomposition.benders.batch import UNSETTLED, Cuts
 from decomposition.benders.highs import Status
@@ -35,7 +35,7 @@ def test_a_scenario_that_the_kernel_cannot_settle_goes_to_highs(seed, monkeypatc
         return replace(answers, violation=np.full(len(batch.cell), UNSETTLED), proofs={})
 
     monkeypatch.setattr(ActiveSet, "solve", fails)
-    monkeypatch.setattr(subproblems, "suits", lambda _: False)
+    monkeypatch.setattr(choices, "suits", lambda _: False)
     window = random_window(seed, extended=True, scenarios=4, buses=24 if seed == 3 else None)
     cleared = clear_window(window, Benders(), Ranks())
     assert agrees(cleared)

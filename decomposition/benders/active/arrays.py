@@ -124,7 +124,7 @@ def model_of(group: Recourse) -> Model:
         offset=np.zeros(inputs) if group.offset is None else np.array(group.offset, dtype=float),
         technology=entries_of(group.technology),
         random=entries_of(group.random),
-        changes=group.changes or Changes.none(len(group.probability)),
+        changes=(group.changes or Changes.none(len(group.probability))).for_kernels(),
     )
 
 

@@ -2,40 +2,16 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from decomposition.benders.active import simplex
 from decomposition.benders.active.arrays import AT_LOWER, BASIC, Basis, Map, Model, Work
 from decomposition.benders.batch import STEEP, UNSETTLED, DualTable
+from decomposition.benders.runs import EFFORT, Found, Scenarios
 from decomposition.compiled import compiled, inlined, inner
 from decomposition.problem import FIRST_STAGE_COST, LOWER, ROW_LOWER, ROW_UPPER, TECHNOLOGY, UPPER
 from decomposition.tolerances import FEASIBLE
 from decomposition.types import Floats, Ints
-
-_EFFORT = 2e9  # multiply-adds before the caller gets to look at its clock
-
-
-class Scenarios(NamedTuple):
-    """A `Batch`, and the room for its answers."""
-
-    first: int
-    samples: Floats  # (n, Ξ)
-    probability: Floats  # (n,)
-    cell: Ints  # (n,)
-    states: Ints  # (n, Y + M)
-    borrow: bool  # whether each starts from the basis of the scenario before instead
-    line: Ints  # (n,)
-    violation: Floats  # (n,)
-    y: Floats  # (n, Y) or (n, 0)
-
-
-class Found(NamedTuple):
-    cost: Floats  # as in `Cuts`
-    violation: Floats
-    worst: Ints  # (2, cells) the scenario behind each feasibility cut, and the line of its ray
-    duals: DualTable
 
 
 @compiled
@@ -54,7 +30,7 @@ def solve_run(
     """Go on until room or effort runs out. Gives the scenarios done and the lines written."""
     effort, lines, table = 0.0, 0, found.duals
     for n in range(done, len(scenarios.cell)):
-        if effort > _EFFORT or table.start[lines] + 2 * len(basis.rows) > len(table.row):
+        if effort > EFFORT or table.start[lines] + 2 * len(basis.rows) > len(table.row):
             return n, lines
         s, cell, weight = scenarios.first + n, scenarios.cell[n], scenarios.probability[n]
         _load(model, work, scenarios.samples[n], x, s)
