@@ -43,7 +43,7 @@ class Award:
             quantity=_binding(solution.energy, solution.reserve_up, solution.reserve_down),
             cost=_binding(units.energy_cost, *reserve_costs),
             no_ramp_price=_binding(*prices.market),
-            ramp_price=_binding(*sum(prices.parts.values())),
+            ramp_price=_binding(*prices.own),
             bounds=_binding(units.block_min, units.block_max),
             caps=_binding(units.reserve_up_max, units.reserve_down_max),
             ramps=np.where(np.isnan(previous), np.inf, _binding(units.ramp_up, units.ramp_down)),

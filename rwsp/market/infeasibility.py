@@ -14,7 +14,7 @@ _SLACK = 1e-7  # MW of round-off that a previous dispatch may carry
 def stuck_unit(window: Window) -> str | None:
     """A unit that cannot keep to its own limits. No imbalance can mend that."""
     for fleet in window.fleets.values():
-        if reason := fleet.stuck(window.generators.part(fleet.units, fleet.blocks)):
+        if fleet and (reason := fleet.stuck(window.generators.part(fleet.units, fleet.blocks))):
             return reason
     return _stuck_on_ramps(window)
 

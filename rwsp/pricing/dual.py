@@ -1,6 +1,6 @@
 """The certificate's dual half: the lower bound that a solution's duals prove.
 
-Balances, line limits, ramp limits and reserve caps move into the objective. What is left splits
+Balances, line limits, and all other rows move into the objective. What is left splits
 into one small problem per unit, load and link, each with a closed form.
 """
 
@@ -11,11 +11,10 @@ import numpy as np
 from decomposition.types import Floats
 from rwsp.pricing.batches import DualBatch
 from rwsp.pricing.physics import power_flow
-from rwsp.pricing.residuals import Residuals
+from rwsp.pricing.residuals import FAR, Residuals, within_reach
+from rwsp.pricing.storage import relax_levels
 from rwsp.window.data import Window
 from rwsp.window.solution import Solution
-
-_FAR = 1e5  # MW
 
 
 class DualCheck:
@@ -63,12 +62,12 @@ class DualCheck:
         if window.renewables.names:
             value, errors = batch.by_scenario(np.maximum(batch.nodal[:, window.renewables.bus], 0))
             available = np.maximum(window.availability[t] + errors[:, count:], 0.0)
-            self.constant -= np.vdot(value, _within_reach(available, value))
+            self.constant -= np.vdot(value, within_reach(available, value))
         if links.names:
             margin = batch.nodal[:, links.from_bus] - batch.nodal[:, links.to_bus]
             least, most = window.ratings.min_transfer[t], window.ratings.max_transfer[t]
             self.constant += np.vdot(
-                margin, _within_reach(np.where(margin > 0, least, most), margin)
+                margin, within_reach(np.where(margin > 0, least, most), margin)
             )
         at_unit = batch.nodal[:, units.block_bus]
         row, block = tripped = batch.out.tripped
@@ -99,16 +98,19 @@ class DualCheck:
         on_high, on_low = ramp_up.copy(), -ramp_down  # on g + r_up, and on g − r_down
         on_high[:-1] += ramp_down[1:]
         on_low[:-1] -= ramp_up[1:]
-        up = units.reserve_up_cost + solution.reserve_up_cap_dual + on_high
-        down = units.reserve_down_cost + solution.reserve_down_cap_dual - on_low
+        on_high, on_low = on_high[:, units.owner], on_low[:, units.owner]
+        if stores := window.fleets.get("storage"):
+            total += relax_levels(stores, solution, on_low, on_high, self.residuals)
+        up = (units.reserve_up_cost + solution.reserve_up_cap_dual)[:, units.owner] + on_high
+        down = (units.reserve_down_cost + solution.reserve_down_cap_dual)[:, units.owner] - on_low
         if window.reserve_requirement is not None and solution.requirement_dual is not None:
             price = solution.requirement_dual
             total += (price * window.reserve_requirement).sum()
             up, down = up - price[0][:, None], down - price[1][:, None]
             if window.relaxed:
                 self.residuals.note("the imbalance cost", price - window.imbalance_cost)
-        energy = units.energy_cost + self.slopes[0] + (on_high + on_low)[:, units.owner]
-        up, down = up[:, units.owner] + self.slopes[1], down[:, units.owner] + self.slopes[2]
+        energy = units.energy_cost + self.slopes[0] + (on_high + on_low)
+        up, down = up + self.slopes[1], down + self.slopes[2]
         low, high = solution.energy - solution.reserve_down, solution.energy + solution.reserve_up
         least = self._near(units.block_min, low, np.maximum(energy, -down))
         most = -self._near(-units.block_max, -high, np.maximum(-energy, -up))
@@ -117,22 +119,17 @@ class DualCheck:
         return float(total + np.vdot(energy, least) + np.vdot(best, most - least))
 
     def _near(self, limit: Floats, value: Floats | float, gain: Floats) -> Floats:
-        """A lower limit, brought in to `_FAR` below `value` if it is further.
+        """A lower limit, brought in to `FAR` below `value` if it is further.
 
         Round-off in the duals times 1e9 MW would swamp the bound. So such a limit counts as none,
         and what a MW beyond the near one would `gain` must be nothing.
         """
-        is_far = limit < value - _FAR
+        is_far = limit < value - FAR
         self.residuals.note("a limit that is far away", gain * is_far)
-        return np.where(is_far, value - _FAR, limit)
+        return np.where(is_far, value - FAR, limit)
 
     def _rent(self, what: str, dual: Floats, limit: Floats) -> float:
         """Σ dual · limit. A dual is never negative, and is zero where there is no limit."""
         exists = np.isfinite(limit)
         self.residuals.note(f"the sign at {what}", np.where(exists, -dual, np.abs(dual)))
         return float(dual[exists] @ limit[exists])
-
-
-def _within_reach(limit: Floats, price: Floats) -> Floats:
-    """As `DualCheck._near`, where the solution is not at hand: only round-off is excused."""
-    return np.where(np.abs(price) < 1e-9, np.clip(limit, -_FAR, _FAR), limit)

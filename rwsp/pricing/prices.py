@@ -37,9 +37,14 @@ class Prices:
         return self.nominal + self.scenario
 
     @property
+    def own(self) -> Floats:
+        """(3, W, K) the terms from a unit's own limits across time, which no-ramp prices drop."""
+        return np.sum(list(self.parts.values()), axis=0)
+
+    @property
     def products(self) -> Floats:
         """(3, W, K) the ramp-aware prices."""
-        return self.market + sum(self.parts.values())
+        return self.market + self.own
 
     @property
     def energy(self) -> Floats:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from decomposition.types import Floats
 from rwsp.pricing.batches import Batch, Failures, sum_rows
 from rwsp.pricing.physics import power_flow
 from rwsp.pricing.residuals import Residuals
+from rwsp.pricing.storage import check_levels
 from rwsp.window.data import Window
 from rwsp.window.solution import Columns, Operation, Solution
 
@@ -19,7 +22,9 @@ class PrimalCheck:
         self._window, self._solution = window, solution
         length, network = window.length, window.network
         self.residuals = Residuals(window)
-        self.bid_cost = self._first_stage()
+        dispatch = solution.energy, solution.reserve_up, solution.reserve_down
+        # The bids, and what the first stage pays for the soft rows that it misses.
+        self.bid_cost = self._first_stage() + penalties(window, dispatch, self.residuals)
         self.recourse_cost = np.zeros(length)
         self.scenario_imbalance_cost = np.zeros(length)
         self.imbalance = np.zeros((length, len(network.buses)))
@@ -130,6 +135,12 @@ class PrimalCheck:
             expected = (size @ batch.probability).sum()
             self.scenario_imbalance_cost[t] += self._window.imbalance_cost * expected
         return values
+
+
+def penalties(window: Window, dispatch: Iterable[Floats], residuals: Residuals) -> float:
+    """The $/h for the soft rows that a dispatch (3, W, K) misses. The hard ones are noted."""
+    (energy, up, down), stores = dispatch, window.fleets.get("storage")
+    return check_levels(stores, energy - down, energy + up, residuals) if stores else 0.0
 
 
 def _by_row(columns: Columns) -> Floats:

@@ -9,6 +9,8 @@ import numpy as np
 from decomposition.types import Floats, Ints
 from rwsp.window.data import Window
 
+FAR = 1e5  # MW
+
 
 class Residuals:
     """The worst violation so far, and which scenarios have been checked."""
@@ -32,3 +34,8 @@ class Residuals:
     def require_cover(self) -> None:
         if self._count != self._checks.size or not self._checks.all():
             self.worst, self.where = math.inf, "the rule that each scenario appears once"
+
+
+def within_reach(limit: Floats, price: Floats) -> Floats:
+    """Bring a limit in to `FAR` where its price is only round-off, which it would magnify."""
+    return np.where(np.abs(price) < 1e-9, np.clip(limit, -FAR, FAR), limit)

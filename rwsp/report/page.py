@@ -17,7 +17,7 @@ from markupsafe import Markup
 from decomposition.keywords import suggests_keywords
 from rwsp.errors import InputError
 from rwsp.paths import output_path
-from rwsp.report import money, prices, quantities
+from rwsp.report import money, prices, quantities, storage
 from rwsp.report.study import study_charts
 from rwsp.report.style import STYLE, Chart
 from rwsp.report.timeline import Timeline
@@ -37,6 +37,7 @@ _RUN_CHARTS = (
     quantities.reserve,
     quantities.offers,
     quantities.renewables,
+    storage.storage,
     prices.bus_prices,
     prices.components,
     prices.congestion,

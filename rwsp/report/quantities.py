@@ -23,11 +23,18 @@ def dispatch(results: Results, time: Timeline) -> Iterator[Chart]:
     figure, (top, bottom) = canvas(5.8, 2, sharex=True, height_ratios=[2.3, 1])
     units, loads, plants = results.dispatch, results.load_prices, results.renewable_prices
     load, wind = time.total(loads, "demand_mw"), time.total(plants, "energy_mw")
-    up, down = time.total(units, "reserve_up_mw"), time.total(units, "reserve_down_mw")
+    stores = results.storage_dispatch
+    up, down = (
+        time.total(units, column) + time.total(stores, column)
+        for column in ("reserve_up_mw", "reserve_down_mw")
+    )
     if len(plants):
         time.band(top, 0.0, wind, "#a9cdb8", label="Renewables")
     _stack(figure, top, results, time, wind.to_numpy())
-    supply = wind + time.total(units, "energy_mw")
+    generated = wind + time.total(units, "energy_mw")
+    supply = generated + time.total(stores, "discharge_mw") - time.total(stores, "charge_mw")
+    if len(stores):
+        time.band(top, generated, supply, "#b9a3d3", alpha=0.8, label="Storage, net")
     time.band(top, supply - down, supply + up, INK, alpha=0.25, label="Reserve band")
     time.line(top, load, INK, label="Load forecast", linewidth=1.2)
     scale(top.yaxis, "Power (MW)")

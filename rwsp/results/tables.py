@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import pandas as pd
@@ -28,10 +28,11 @@ class Results:
     settlement: pd.DataFrame
     audit: pd.DataFrame
     summary: dict[str, Any]
+    storage_dispatch: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         filled = ", ".join(name for name in TABLES if len(getattr(self, name)))
         return f"<Results of {self.summary['case']}, {len(self.windows)} intervals: {filled}>"
 
 
-TABLES = [field.name for field in fields(Results) if field.name != "summary"]
+TABLES = [each.name for each in fields(Results) if each.name != "summary"]

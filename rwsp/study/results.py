@@ -41,6 +41,7 @@ _COLUMNS = {
         "load_payments",
         "generator_payments",
         "renewable_payments",
+        "storage_payments",
         "expected_surplus",
         "realised_surplus",
         "reserve_up_mwh",

@@ -70,6 +70,6 @@ class Window:
             previous=np.array([self.previous_low, self.previous_high]),
         )
         for fleet in self.fleets.values():
-            if fleet.names:
+            if fleet:
                 constraints += fleet.constraints().shifted(fleet.first_block)
         return constraints

@@ -18,8 +18,8 @@ from decomposition.types import Bools, Floats
 from rwsp.case.components import Network, Outage
 from rwsp.case.islands import find_islands
 from rwsp.window.data import Window
-
-Block = Any  # Pyomo's blocks gain their attributes as they are built
+from rwsp.window.model_storage import build_storage
+from rwsp.window.pyomo_parts import Block, at_most, rows, variable
 
 
 def scenario_models(window: Window) -> ScenarioModels:
@@ -35,6 +35,9 @@ def build_model(window: Window, weights: Mapping[int, float]) -> pyo.ConcreteMod
     constraint_reserve_caps(model, window)
     constraint_ramping(model, window)
     constraint_reserve_requirement(model, window)
+    priced: list[tuple[Any, Any]] = []  # further variables, each after its price
+    if stores := window.fleets.get("storage"):
+        priced += build_storage(model, stores)
 
     model.nominal = pyo.Block()
     build_nominal(model.nominal, model, window)
@@ -42,8 +45,9 @@ def build_model(window: Window, weights: Mapping[int, float]) -> pyo.ConcreteMod
     for s in weights:
         build_scenario(model.scenario[s], model, window, s)
 
-    objective_expected_cost(model, window, weights)
+    objective_expected_cost(model, window, weights, priced)
     implied = [*model.nominal.component_objects(pyo.Var), model.requirement_short]
+    implied += [further for _, further in priced]
     decisions = [model.energy, model.reserve_up, model.reserve_down]
     mark_first_stage(model, model.first_stage_cost, decisions, implied)
     return model
@@ -85,17 +89,17 @@ def variable_schedule(model: Block, window: Window) -> None:
     """Energy g, and reserves r_up ≥ 0 and r_down ≥ 0."""
     generators = window.generators
     everywhere = np.ones(generators.block_max.shape, bool)
-    model.energy = _variable(everywhere, generators.block_min, generators.block_max)
-    model.reserve_up = _variable(everywhere)
-    model.reserve_down = _variable(everywhere)
+    model.energy = variable(everywhere, generators.block_min, generators.block_max)
+    model.reserve_up = variable(everywhere)
+    model.reserve_down = variable(everywhere)
 
 
 def variable_recourse(case: Block, tripped: Bools, demand: Floats) -> None:
     """δg_up ≥ 0 and δg_down ≥ 0, or else the output lost, and (γ) 0 ≤ δd ≤ max(0, d + ξ)."""
-    case.redispatch_up = _variable(~tripped)
-    case.redispatch_down = _variable(~tripped)
-    case.lost = _variable(tripped, -np.inf)
-    case.shed = _variable(demand > 0, 0.0, demand)
+    case.redispatch_up = variable(~tripped)
+    case.redispatch_down = variable(~tripped)
+    case.lost = variable(tripped, -np.inf)
+    case.shed = variable(demand > 0, 0.0, demand)
 
 
 def variable_network(case: Block, window: Window, in_service: Bools, availability: Floats) -> None:
@@ -106,21 +110,21 @@ def variable_network(case: Block, window: Window, in_service: Bools, availabilit
     network, ratings = window.network, window.ratings
     reference, alone = np.stack([_islands(network, lines) for lines in in_service], axis=1)
     swing = np.where(reference, 0.0, np.inf)
-    case.angle = _variable(~alone, -swing, swing)
+    case.angle = variable(~alone, -swing, swing)
     is_coupler = np.isinf(network.susceptance)
-    case.coupler_flow = _variable(in_service & is_coupler, -np.inf)
+    case.coupler_flow = variable(in_service & is_coupler, -np.inf)
     case.flow = dict(case.coupler_flow.items())
     for t, line in np.argwhere(in_service & ~is_coupler).tolist():
         b, shift = float(network.susceptance[line]), float(network.shift[line])
         start, end = case.angle[t, network.from_bus[line]], case.angle[t, network.to_bus[line]]
         case.flow[t, line] = b * start - b * end - b * shift
-    case.renewable = _variable(np.ones(availability.shape, bool), 0.0, availability.clip(0.0))
+    case.renewable = variable(np.ones(availability.shape, bool), 0.0, availability.clip(0.0))
     every_link = np.ones(ratings.max_transfer.shape, bool)
-    case.transfer = _variable(every_link, ratings.min_transfer, ratings.max_transfer)
+    case.transfer = variable(every_link, ratings.min_transfer, ratings.max_transfer)
     # A bus with no line gets them too, held at zero, because Pyomo refuses a row of constants.
     unbalanced, most = alone | window.relaxed, np.inf if window.relaxed else 0.0
-    case.short = _variable(unbalanced, 0.0, most)
-    case.long = _variable(unbalanced, 0.0, most)
+    case.short = variable(unbalanced, 0.0, most)
+    case.long = variable(unbalanced, 0.0, most)
 
 
 def constraint_bus_balance(case: Block, window: Window, supply: list, demand: Floats) -> None:
@@ -139,14 +143,14 @@ def constraint_bus_balance(case: Block, window: Window, supply: list, demand: Fl
             terms[t, branches.from_bus[branch]].append(-flow)
     for index in case.short:
         terms[index].append(case.short[index] - case.long[index])
-    case.balance = _rows({i: pyo.quicksum(terms[i]) == float(load[i]) for i in terms})
+    case.balance = rows({i: pyo.quicksum(terms[i]) == float(load[i]) for i in terms})
 
 
 def constraint_coupler_angles(case: Block, network: Network) -> None:
     """θ_from − θ_to = shift, across a line of zero reactance"""
     start, end, shift = network.from_bus, network.to_bus, network.shift.tolist()
     angle, couplers = case.angle, case.coupler_flow
-    case.coupler_angle = _rows(
+    case.coupler_angle = rows(
         {(t, c): angle[t, start[c]] - angle[t, end[c]] == shift[c] for t, c in couplers}
     )
 
@@ -154,14 +158,14 @@ def constraint_coupler_angles(case: Block, network: Network) -> None:
 def constraint_line_limits(case: Block, limit: Floats) -> None:
     """(φ) −f ≤ flow ≤ f"""
     f = {i: float(limit[i]) for i in case.flow if limit[i] < np.inf}
-    case.line_limit = _rows({i: (-f[i], case.flow[i], f[i]) for i in f})
+    case.line_limit = rows({i: (-f[i], case.flow[i], f[i]) for i in f})
 
 
 def constraint_redispatch_within_reserve(case: Block, model: Block) -> None:
     """(α) δg_up ≤ r_up and (β) δg_down ≤ r_down"""
     up, down = case.redispatch_up, case.redispatch_down
-    case.within_reserve_up = _rows({i: up[i] <= model.reserve_up[i] for i in up})
-    case.within_reserve_down = _rows({i: down[i] <= model.reserve_down[i] for i in down})
+    case.within_reserve_up = rows({i: up[i] <= model.reserve_up[i] for i in up})
+    case.within_reserve_down = rows({i: down[i] <= model.reserve_down[i] for i in down})
 
 
 def constraint_tripped_output(case: Block, model: Block) -> None:
@@ -169,22 +173,22 @@ def constraint_tripped_output(case: Block, model: Block) -> None:
 
     With this variable g costs the same in every scenario, which mpi-sppy's L-shaped assumes.
     """
-    case.tripped = _rows({i: case.lost[i] == model.energy[i] for i in case.lost})
+    case.tripped = rows({i: case.lost[i] == model.energy[i] for i in case.lost})
 
 
 def constraint_generator_capacity(model: Block, window: Window) -> None:
     """(υ) G_min ≤ g − r_down and g + r_up ≤ G_max, for each block"""
     g, least, most = model.energy, window.generators.block_min, window.generators.block_max
-    model.floor = _rows({i: g[i] - model.reserve_down[i] >= float(least[i]) for i in g})
-    model.ceiling = _rows({i: g[i] + model.reserve_up[i] <= float(most[i]) for i in g})
+    model.floor = rows({i: g[i] - model.reserve_down[i] >= float(least[i]) for i in g})
+    model.ceiling = rows({i: g[i] + model.reserve_up[i] <= float(most[i]) for i in g})
 
 
 def constraint_reserve_caps(model: Block, window: Window) -> None:
     """(ρ) r_up ≤ R_up and r_down ≤ R_down"""
     generators = window.generators
-    model.reserve_up_cap = _at_most(_total(model.reserve_up, window), generators.reserve_up_max)
+    model.reserve_up_cap = at_most(_total(model.reserve_up, window), generators.reserve_up_max)
     down = _total(model.reserve_down, window)
-    model.reserve_down_cap = _at_most(down, generators.reserve_down_max)
+    model.reserve_down_cap = at_most(down, generators.reserve_down_max)
 
 
 def constraint_ramping(model: Block, window: Window) -> None:
@@ -197,27 +201,29 @@ def constraint_ramping(model: Block, window: Window) -> None:
     low_before = np.vstack([window.previous_low, low[:-1]])
     up, down = window.generators.ramp_up.copy(), window.generators.ramp_down.copy()
     up[0, np.isnan(window.previous_low)] = down[0, np.isnan(window.previous_high)] = np.inf
-    model.ramp_up = _at_most(high - low_before, up)
-    model.ramp_down = _at_most(high_before - low, down)
+    model.ramp_up = at_most(high - low_before, up)
+    model.ramp_down = at_most(high_before - low, down)
 
 
 def constraint_reserve_requirement(model: Block, window: Window) -> None:
     """(χ) Σ r_up + short = Req and Σ r_down + short = Req, in the deterministic benchmark only"""
     required = window.reserve_requirement
     applies = np.full((2, window.length), required is not None)
-    model.requirement_short = short = _variable(applies, 0.0, np.inf if window.relaxed else 0.0)
-    rows = {}
+    model.requirement_short = short = variable(applies, 0.0, np.inf if window.relaxed else 0.0)
+    equations = {}
     if required is not None:
         for way, t in short:
             reserve = (model.reserve_up, model.reserve_down)[way]
-            rows[way, t] = pyo.quicksum(reserve[t, :]) + short[way, t] == float(required[t])
-    model.requirement = _rows(rows)
+            equations[way, t] = pyo.quicksum(reserve[t, :]) + short[way, t] == float(required[t])
+    model.requirement = rows(equations)
 
 
-def objective_expected_cost(model: Block, window: Window, weights: Mapping[int, float]) -> None:
+def objective_expected_cost(
+    model: Block, window: Window, weights: Mapping[int, float], priced: list[tuple[Any, Any]]
+) -> None:
     """Σ C·g + C_up·r_up + C_down·r_down + Σ_s ε·(C·δg_up − C·δg_down − C·lost + C_shed·δd)
 
-    Imbalance, which only a relaxed window has, is priced like shedding.
+    Imbalance, which only a relaxed window has, is priced like shedding. `priced` is added.
     """
     offer = window.generators
 
@@ -225,8 +231,8 @@ def objective_expected_cost(model: Block, window: Window, weights: Mapping[int, 
         scale = weight * window.hours
         return pyo.quicksum(
             float(scale * (price[i[-price.ndim :]] if np.ndim(price) else price)) * amount
-            for price, variable in items
-            for i, amount in variable.items()
+            for price, amounts in items
+            for i, amount in amounts.items()
         )
 
     def imbalance(case: Block) -> list[tuple[Any, Any]]:
@@ -238,6 +244,7 @@ def objective_expected_cost(model: Block, window: Window, weights: Mapping[int, 
         (offer.reserve_down_cost[:, offer.owner], model.reserve_down),
         (window.imbalance_cost, model.requirement_short),
         *imbalance(model.nominal),
+        *priced,
     )
     recourse = [
         paid(
@@ -254,27 +261,10 @@ def objective_expected_cost(model: Block, window: Window, weights: Mapping[int, 
     model.cost = pyo.Objective(expr=model.first_stage_cost + pyo.quicksum(recourse))
 
 
-def _variable(where: Bools, lower: Any = 0.0, upper: Any = np.inf) -> pyo.Var:
-    """One variable for each true entry of a matrix."""
-    lows, highs = (np.broadcast_to(b, where.shape).astype(float).tolist() for b in (lower, upper))
-    index = [tuple(i) for i in np.argwhere(where).tolist()]
-    return pyo.Var(index, bounds=lambda _, a, b: (lows[a][b], highs[a][b]))
-
-
-def _rows(rows: dict[Any, Any]) -> pyo.Constraint:
-    return pyo.Constraint(list(rows), rule=rows)
-
-
-def _at_most(expressions: np.ndarray, limits: Floats) -> pyo.Constraint:
-    """One row for each finite limit."""
-    finite = [tuple(i) for i in np.argwhere(np.isfinite(limits)).tolist()]
-    return _rows({i: (None, expressions[i], float(limits[i])) for i in finite})
-
-
-def _total(variable: pyo.Var, window: Window) -> np.ndarray:
+def _total(by_block: pyo.Var, window: Window) -> np.ndarray:
     """(W, G) expressions: the sum over each generator's blocks."""
     total = np.zeros((window.length, len(window.generators.names)), dtype=object)
-    for (t, k), block in variable.items():
+    for (t, k), block in by_block.items():
         total[t, window.generators.owner[k]] += block
     return total
 

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from decomposition.errors import SolveError
 from decomposition.types import Floats, Ints
 
 _WITH_FIELDS = ("ramp_up", "ramp_down", "reserve_up_cap", "reserve_down_cap")
@@ -80,6 +81,11 @@ class Solution:
         """(W, n) the duals of a family of `Window.constraints`."""
         if family in _WITH_FIELDS:
             return getattr(self, f"{family}_dual")
+        if family not in self.other_duals:
+            raise SolveError(
+                f"the method gave no duals for the rows '{family}', which this case has. "
+                "Make its solution with rwsp.Toolkit, which gives them"
+            )
         return self.other_duals[family]
 
 

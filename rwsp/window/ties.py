@@ -1,8 +1,8 @@
 """The tie rules, which make a window's answer the same for every method and number of ranks.
 
 A method takes its dispatch from the window with `tie_costs` added, and its duals from the window
-with its true costs and every row that enters a price loosened by `RAMP_HAIR`. If that pair does not close the
-duality gap, the method drops the rule at fault: exactness comes first.
+with its true costs and every row that enters a price loosened by `RAMP_HAIR`. If that pair does
+not close the duality gap, the method drops the rule at fault: exactness comes first.
 """
 
 from __future__ import annotations

@@ -19,6 +19,8 @@ from decomposition.types import Bools, Floats, Ints
 from rwsp.case.components import Outage
 from rwsp.methods.benders import operation_of
 from rwsp.pricing.certificate import PRIMAL_TOLERANCE
+from rwsp.pricing.primal import penalties
+from rwsp.pricing.residuals import Residuals
 from rwsp.scenarios.share import Scenarios
 from rwsp.window.arrays import Layout
 from rwsp.window.data import Window
@@ -31,7 +33,7 @@ from rwsp.window.solution import Operation, Solution
 class Outcome:
     """Where no feasible re-dispatch exists, the cost includes imbalance at its price."""
 
-    first_stage_cost: float  # $, bids and any nominal imbalance
+    first_stage_cost: float  # $, bids, penalties and any nominal imbalance
     nominal_infeasible: bool
     cost: Floats  # (S,) $ of each scenario's second stage
     shed: Floats  # (S,) MWh
@@ -71,6 +73,7 @@ def evaluate(window: Window, dispatch: Floats) -> Outcome:
     units, count = window.generators, len(window.scenarios)
     bids = np.vdot(units.energy_cost, dispatch[0])
     bids += np.vdot([units.reserve_up_cost, units.reserve_down_cost], units.total(dispatch[1:]))
+    bids += penalties(window, dispatch, Residuals(window))
     # The last place is the nominal case's.
     cost, shed, infeasible = np.zeros(count + 1), np.zeros(count + 1), np.zeros(count + 1, bool)
     for piece in _pieces(window, dispatch):

@@ -3,7 +3,8 @@
 from rwsp.case.kinds.generators import GENERATORS
 from rwsp.case.kinds.loads import LOADS
 from rwsp.case.kinds.renewables import RENEWABLES
+from rwsp.case.kinds.storage import STORAGE
 
-SCHEDULED = (GENERATORS,)  # in the order of a window's units
+SCHEDULED = (GENERATORS, STORAGE)  # in the order of a window's units
 FORECAST = (LOADS, RENEWABLES)  # in the order of a scenario's errors
 KINDS = (*SCHEDULED, *FORECAST)

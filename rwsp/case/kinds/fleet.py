@@ -27,6 +27,9 @@ class Fleet:
     first_unit: int = 0
     first_block: int = 0
 
+    def __len__(self) -> int:
+        return len(self.names)
+
     @property
     def units(self) -> slice:
         return slice(self.first_unit, self.first_unit + len(self.names))
