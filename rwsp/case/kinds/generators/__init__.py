@@ -10,6 +10,7 @@ from rwsp.case.kinds.fleet import Fleet
 from rwsp.case.kinds.generators import results
 from rwsp.case.kinds.generators.build import build_generators
 from rwsp.case.kinds.generators.rules import OFFER_COLUMNS, check_generators
+from rwsp.case.kinds.generators.switching import SWITCHING_COLUMNS
 from rwsp.case.kinds.kind import Scheduled
 
 
@@ -23,7 +24,13 @@ def _build(tables: Tables, length: int, hours: float) -> tuple[Generators, Fleet
 GENERATORS = Scheduled(
     name="generator",
     schema=equipment(
-        "generators", BUS, *OFFER_COLUMNS, optional("initial_mw"), *RATES, required=True
+        "generators",
+        BUS,
+        *OFFER_COLUMNS,
+        optional("initial_mw"),
+        *RATES,
+        *SWITCHING_COLUMNS,
+        required=True,
     ),
     series=series("generators", *OFFER_COLUMNS),
     check=check_generators,

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from decomposition.types import Floats, Ints
 from rwsp.case.columns import Tables, by_time, names_of
 from rwsp.case.components import Generators
+from rwsp.case.kinds.generators.switching import Switching
 from rwsp.tables.table import BLANK, Table
 
 
@@ -19,7 +20,10 @@ def build_generators(tables: Tables, length: int, hours: float) -> Generators:
     low, high, initial = column("p_min_mw"), column("p_max_mw"), units.numbers("initial_mw")
     ramp_up = column("ramp_up_mw_per_h", np.inf) * hours
     ramp_down = column("ramp_down_mw_per_h", np.inf) * hours
-    on = _follow_commitment(tables["commitment"], initial, low, high, ramp_up, ramp_down)
+    scheduled = np.isin(np.arange(len(initial)), tables["commitment"].members)
+    was_on = np.where(scheduled, Switching.of(units).initial_on, np.nan)
+    initial = np.where(was_on == 0, 0.0, initial)
+    on = _follow_commitment(tables["commitment"], was_on, low, high, ramp_up, ramp_down)
     owner, edge, cost = _blocks(tables["offers"], column("energy_cost"))
     first = np.diff(owner, prepend=-1) > 0
     below = np.where(first, -np.inf, np.roll(edge, 1, axis=1))
@@ -85,17 +89,16 @@ def _blocks(offers: Table, energy_cost: Floats) -> tuple[Ints, Floats, Floats]:
 
 
 def _follow_commitment(
-    schedule: Table, initial: Floats, low: Floats, high: Floats, ramp_up: Floats, ramp_down: Floats
+    schedule: Table, before: Floats, low: Floats, high: Floats, ramp_up: Floats, ramp_down: Floats
 ) -> NDArray[np.bool_]:
     """(T, G) whether each unit is on. Fits `high` and the ramps, in place, to the schedule."""
     on = np.ones(low.shape, bool)
     on[np.ix_(schedule.positions("interval"), schedule.members)] = schedule.matrix > 0
-    scheduled = np.isin(np.arange(len(initial)), schedule.members)
-    was_on = np.vstack([np.where(scheduled & ~np.isnan(initial), initial != 0, on[0]), on[:-1]])
+    was_on = np.vstack([np.where(np.isnan(before), on[0], before != 0), on[:-1]])
     starts, stops = on & ~was_on, ~on & was_on
     ramp_up[starts] = np.maximum(ramp_up, low)[starts]
     ramp_down[stops] = np.maximum(ramp_down, np.vstack([low[:1], low[:-1]]))[stops]
-    reach = np.full(len(initial), np.inf)  # the most from which the next stop can still be made
+    reach = np.full(len(before), np.inf)  # the most from which the next stop can still be made
     for t in range(len(on) - 1, 0, -1) if stops.any() else ():
         reach = np.where(on[t], reach, 0.0) + ramp_down[t]
         high[t - 1] = np.minimum(high[t - 1], np.maximum(reach, low[t - 1]))

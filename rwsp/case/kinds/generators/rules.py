@@ -8,6 +8,7 @@ from decomposition.types import Floats
 from rwsp.case.checker import ROUNDING, Checker
 from rwsp.case.columns import by_time, limit, optional
 from rwsp.case.kinds.generators.build import offer_curves
+from rwsp.case.kinds.generators.switching import check_switching
 from rwsp.tables.schema import Column
 from rwsp.tables.table import BLANK, Table
 
@@ -30,6 +31,7 @@ OFFER_COLUMNS = (  # those of a generator that may change with time
 def check_generators(case: Checker) -> None:
     units, series = case.written["generators"], case.tables["generator_series"]
     _ordered(case, units, {c.name: units.numbers(c.name) for c in OFFER_COLUMNS})
+    check_switching(case)
     name = units.positions("generator")
     if not (len(units) and case.labels and np.array_equal(name, np.arange(len(units)))):
         return
