@@ -10,10 +10,12 @@ _HOMES = {
     "Iteration": "progress",
     "LimitError": "errors",
     "Problem": "problem",
+    "ProblemError": "errors",
     "Recourse": "problem",
     "Result": "result",
     "SolveError": "errors",
     "Stabilisation": "benders.stabilisation",
+    "read_smps": "formats.smps",
     "solve": "entry",
 }
 __all__ = list(_HOMES)

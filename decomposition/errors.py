@@ -1,4 +1,4 @@
-"""The ways a solve can end without an answer. Every rank raises the same one."""
+"""The ways a problem can go without an answer. Every rank raises the same one."""
 
 
 class SolveError(RuntimeError):
@@ -15,3 +15,7 @@ class UnboundedError(SolveError):
 
 class LimitError(SolveError):
     """The time or iteration limit came before the gap closed."""
+
+
+class ProblemError(ValueError):
+    """A file or a model is malformed, or is not a two-stage linear program."""

@@ -1,0 +1,1 @@
+"""MPS and SMPS files, read and written."""
