@@ -12,6 +12,7 @@ from decomposition.types import Floats
 from rwsp.case.components import Generators, Links, Loads, Network, Ratings, Renewables
 from rwsp.case.history import error_paths
 from rwsp.case.islands import find_islands
+from rwsp.case.schedule_check import schedule_faults
 from rwsp.case.settings import Sampling, Settings
 from rwsp.case.validate import Contents
 from rwsp.tables.problems import listing
@@ -19,6 +20,11 @@ from rwsp.tables.table import BLANK, Table
 
 LARGEST_PLANT = 25_000  # MW; no power station, line or single load is larger
 HAIR = 1e-6  # MW
+ALWAYS_ON = (
+    "A unit with no column in a commitment table is always on. To choose when it starts, "
+    "use `rwsp commit CASE --out NEW` and run NEW."
+)
+_FAULTS_SHOWN = 10
 
 
 class Case(Protocol):
@@ -27,6 +33,7 @@ class Case(Protocol):
     settings: Settings
     contents: Contents
     labels: tuple[str, ...]
+    hours: float
     network: Network
     links: Links
     ratings: Ratings
@@ -42,7 +49,7 @@ class Case(Protocol):
 
 
 def advise(case: Case) -> list[str]:
-    checks = (_supply, _costs, _units, _equipment, _scenarios, _history)
+    checks = (_supply, _costs, _units, _equipment, _schedule, _scenarios, _history)
     return [warning for check in checks for warning in check(case)]
 
 
@@ -127,7 +134,7 @@ def _units(case: Case) -> Iterator[str]:
 
 
 def _equipment(case: Case) -> Iterator[str]:
-    network, units, ratings = case.network, case.generators, case.ratings
+    network, ratings = case.network, case.ratings
     if (closed := (ratings.limit == 0).all(axis=0)).any():
         yield (
             f"Line {_named(network.lines, closed)} has limit_mw 0, so it can carry nothing. "
@@ -146,13 +153,27 @@ def _equipment(case: Case) -> Iterator[str]:
             f"{series.place} lowers limit_mw of line {names} but not its emergency_limit_mw, so "
             "scenarios and real time keep the usual one."
         )
+
+
+def _schedule(case: Case) -> Iterator[str]:
+    units = case.generators
     low, high = units.total(units.block_min[0]), units.total(units.block_max[0])
     stuck = units.initial + units.ramp_up[0] < low - HAIR
     stuck |= units.initial - units.ramp_down[0] > high + HAIR
+    stuck[case.contents.tables["commitment"].members] = False  # the schedule's check has these
     if stuck.any():
         yield (
             f"Generator {_named(units.names, stuck)} cannot ramp from initial_mw to its limits "
             "in the first interval."
+            + (f" {ALWAYS_ON}" if (stuck & (units.initial == 0)).any() else "")
+        )
+    faults = schedule_faults(case)
+    yield from faults[:_FAULTS_SHOWN]
+    if faults:
+        count = f" in {len(faults):,} places" * (len(faults) > _FAULTS_SHOWN)
+        yield (
+            f"The commitment breaks its units' rules{count}, and is used as it is. "
+            "`rwsp commit CASE --out NEW` chooses one that keeps them."
         )
 
 
