@@ -60,7 +60,15 @@ def import_(
     outage_lines: Annotated[int | None, _option("N", "Let only N of the lines fail.")] = None,
     unit_outage_rate: Annotated[float | None, _option("RATE", "Failures per hour.")] = None,
     repair_rate: Annotated[float | None, _option("RATE", "Repairs per hour.")] = None,
-    date: Annotated[str | None, _option("YYYY-MM-DD", "RTS-GMLC: the day.")] = None,
+    date: Annotated[str | None, _option("YYYY-MM-DD", "RTS-GMLC: the first day.")] = None,
+    days: Annotated[int | None, _option("N", "RTS-GMLC: how many days. Default: 1.")] = None,
+    committable: Annotated[
+        bool,
+        Option(
+            "--committable",
+            help="Keep minimum outputs and times, and start costs, for rwsp commit.",
+        ),
+    ] = False,
     commitment: Annotated[
         Path | None, _option("FILE", "RTS-GMLC: which units are on in each hour or interval.")
     ] = None,
@@ -84,4 +92,8 @@ def import_(
     for warning in case.warnings():
         print(f"warning: {warning}")
     print(f"Wrote {case.name} to {out}, with these notices in NOTICE.md. Next:")
-    print(f"  rwsp run {shlex.quote(str(out))} --out results")
+    folder = shlex.quote(str(out))
+    if draft.committable and "commitment" not in draft.tables:
+        print(f"  rwsp commit {folder} --out committed")
+        folder = "committed"
+    print(f"  rwsp run {folder} --out results")

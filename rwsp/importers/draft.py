@@ -27,6 +27,7 @@ class Draft:
     # highest power first. The last is 0, as the table holds the constant and the linear term.
     curves: dict[str, Floats] = field(default_factory=dict)
     terms: str = ""  # of use, where they must travel with the data
+    committable: bool = False  # the case is meant to be committed before it is cleared
     _notices: list[tuple[str, list[object]]] = field(default_factory=list)
 
     def by_time(self, table: str, column: str, names: list[str] | None = None) -> pd.DataFrame:

@@ -38,7 +38,7 @@ _REFERENCE, _ISOLATED = 3, 4
 
 
 def read_matpower(path: Path, options: Options) -> Draft:
-    options.refuse("date commitment history_days", "it is for RTS-GMLC")
+    options.refuse("date days commitment history_days", "it is for RTS-GMLC")
     options.refuse("renewable_error_variance token_cost", "a MATPOWER file has no renewables")
     if path.suffix.lower() == ".mat":
         fields = read_mat(path, _WANTED)

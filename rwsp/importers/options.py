@@ -44,6 +44,8 @@ class Options(BaseModel):
     unit_outage_rate: float | None = Field(None, ge=0)  # per hour
     repair_rate: float | None = Field(None, ge=0)  # per hour
     date: datetime.date | None = None
+    days: int | None = Field(None, ge=1)
+    committable: bool = False  # keep what `rwsp commit` needs
     commitment: Path | pd.DataFrame | None = None
     history_days: int | None = Field(None, ge=25)
 

@@ -35,7 +35,7 @@ _UNREAD_IF_COMMITTABLE = "start_up_cost shut_down_cost min_up_time min_down_time
 
 
 def read_pypsa(source: Any, options: Options) -> Draft:
-    options.refuse("date commitment history_days", "it is for RTS-GMLC")
+    options.refuse("date days commitment history_days", "it is for RTS-GMLC")
     options.refuse("energy_cost", "the network has costs of its own")
     draft = Draft(getattr(source, "stem", "pypsa"))
     with _quiet():

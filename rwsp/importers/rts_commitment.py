@@ -1,4 +1,4 @@
-"""A commitment schedule for an RTS-GMLC day, by the hour or by the interval."""
+"""A commitment schedule for RTS-GMLC's days, by the hour or by the interval."""
 
 from __future__ import annotations
 
@@ -31,19 +31,19 @@ def read_commitment(
     """One row for each interval. `source` has a column of times or row numbers."""
     sheet, labels, heading = _read(source, units, problems)
     report = Reporter(problems, sheet.place, labels.index.to_numpy(), "interval")
-    counts = read_counts(labels)
+    counts, span = read_counts(labels), _span(intervals)
     if counts is None:
         starts, length = _timed_rows(labels, heading, intervals, report)
     else:
-        starts, length = _numbered_rows(counts, labels, len(intervals), report)
+        starts, length = _numbered_rows(counts, labels, len(intervals), span, report)
     problems.raise_any(_TITLE)
-    today = np.flatnonzero((starts > -length) & (starts < 24 * 60))
+    today = np.flatnonzero((starts > -length) & (starts < span))
     today = today[starts[today].argsort()]
     known = Known(Clock(None), names={"units": units})
     table = conform(_FLAGS, replace(sheet, cells=sheet.cells.iloc[today]), known, problems)
     problems.raise_any(_TITLE)
 
-    minutes = 24 * 60 / len(intervals)
+    minutes = span / len(intervals)
     rows = _holding(starts[today], length, intervals, sheet.place, problems)
     problems.raise_any(_TITLE)
     schedule = table.matrix[rows]
@@ -61,6 +61,11 @@ def read_commitment(
         )
     problems.raise_any(_TITLE)
     return pd.DataFrame(schedule, intervals, units[table.members])
+
+
+def _span(intervals: pd.DatetimeIndex) -> int:
+    """Minutes. The intervals make whole days."""
+    return 24 * 60 * intervals.normalize().nunique()
 
 
 def _read(
@@ -90,24 +95,24 @@ def _read(
 
 
 def _numbered_rows(
-    counts: Floats, labels: pd.Series, intervals: int, report: Reporter
+    counts: Floats, labels: pd.Series, intervals: int, span: int, report: Reporter
 ) -> tuple[Floats, float]:
     """Each row's start and the rows' length, in minutes. Numbers start from 0 or from 1."""
-    rows = len(counts)
+    rows, hours = len(counts), span // 60
     report(np.isnan(counts), lambda i: "is blank. Write the interval.")
     report_repeats(counts, labels, report)
     counts = counts - (0 not in counts)
-    if rows not in (24, intervals):
+    if rows not in (hours, intervals):
         ends = np.flatnonzero(~np.isin(counts + 1, counts) & (counts < counts.max()))
         hole = f", with a gap after {text(labels.iloc[ends[0]])}" if len(ends) else ""
-        fix = f"Give one for each of the 24 hours or the {intervals} intervals."
+        fix = f"Give one for each of the {hours} hours or the {intervals} intervals."
         report.problems.add(report.place, f"has {rows} numbered rows{hole}. {fix}")
     else:
         report(
             ~np.isin(counts, np.arange(rows)),
             lambda i: f"is {text(labels.iloc[i])}. Number the rows from 1 to {rows}, or from 0.",
         )
-    return counts * 24 * 60 / rows, 24 * 60 / rows
+    return counts * span / rows, span / rows
 
 
 def _timed_rows(
@@ -125,7 +130,8 @@ def _timed_rows(
         report.note("the series have no time zone, so its times are taken as written.")
     clock = pd.DatetimeIndex([moment.tz_localize(None) for moment in moments])[times.positions]
     starts = ((clock - intervals[0]) / pd.Timedelta(minutes=1)).to_numpy()
-    today = np.where((starts >= 0) & (starts < 24 * 60), starts, -1e9 - np.arange(len(starts)))
+    inside = (starts >= 0) & (starts < _span(intervals))
+    today = np.where(inside, starts, -1e9 - np.arange(len(starts)))
     report_repeats(today, labels, report)  # where the clocks go back
     return starts, min(times.minutes, 60)
 
@@ -134,7 +140,7 @@ def _holding(
     starts: Floats, length: float, intervals: pd.DatetimeIndex, place: str, problems: Problems
 ) -> Ints:
     """The row that holds in each interval. One holds until the next, for `length` at most."""
-    wanted = np.arange(len(intervals)) * 24 * 60 / len(intervals)
+    wanted = np.arange(len(intervals)) * _span(intervals) / len(intervals)
     rows = np.searchsorted(starts, wanted, side="right") - 1
     missing = wanted - np.r_[starts, -np.inf][rows] >= length
     if missing.any():

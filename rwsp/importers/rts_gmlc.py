@@ -1,4 +1,4 @@
-"""One day of RTS-GMLC, the test system of DOE/NREL/ALLIANCE, or of a system in its format."""
+"""Days of RTS-GMLC, the test system of DOE/NREL/ALLIANCE, or of a system in its format."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from rwsp.importers.draft import Draft
 from rwsp.importers.options import Options
 from rwsp.importers.rts_pointers import LEAST, LOAD, MOST, follow, usable_pointers
 from rwsp.importers.rts_series import add_series
+from rwsp.importers.rts_switching import add_switching
 from rwsp.importers.rts_tables import POINTERS, Part, read_parts, table_files
 from rwsp.importers.rts_units import add_units, check_curves, commit, cost_nothing, derate, rate
 from rwsp.tables.encoding import read_text
@@ -56,8 +57,9 @@ def read_rts_gmlc(folder: Path, options: Options) -> Draft:
             "5 minutes and an hour. Choose 5, 10, 15, 20, 30 or 60."
         )
     draft = Draft("rts_gmlc", settings={"interval_minutes": options.interval_minutes or 60})
+    draft.committable = options.committable
     problems = Problems()
-    parts = read_parts(folder, problems)
+    parts = read_parts(folder, problems, options.committable)
     for name, columns in _ZERO_IF_ABSENT.items():
         absent = [column for column in columns if column in parts[name].absent]
         draft.notice(f"Took as zero the columns that {parts[name].place} does not have", absent)
@@ -116,6 +118,8 @@ def _add_plants_and_loads(
     )
     limits = add_series(draft, series, loaded, options)
     add_units(draft, thermal)
+    if options.committable:
+        add_switching(draft, parts["gen"], thermal)
     commit(draft, thermal, gen.index, options)
     derate(draft, limits)
 

@@ -1,4 +1,4 @@
-"""RTS-GMLC's time series as one day's forecasts and actuals, and a history of errors."""
+"""RTS-GMLC's time series as some days' forecasts and actuals, and a history of errors."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _DECIMALS = 2  # of a MW
 def add_series(
     draft: Draft, source: Series, bus: pd.DataFrame, options: Options
 ) -> dict[tuple[str, str], pd.Series]:
-    """Add the loads at `bus`, and the renewables' series. Returns the day's other actuals."""
+    """Add the loads at `bus`, and the renewables' series. Returns the other actuals."""
     plants, areas, days = draft.tables["renewables"], bus["Area"].unique(), source.days
     series = [*((LOAD, area) for area in areas), *((MOST, plant) for plant in plants.index)]
     hourly, fine = (_stack(values, series) for values in (source.hourly, source.fine))
@@ -34,18 +34,25 @@ def add_series(
     draft.notice("The real-time series pass PMax MW, so their peak is the capacity of", raised)
     plants["p_max_mw"] = np.fmax(plants.p_max_mw, peak)
 
-    day = _choose_day(draft, days, fine[:, : len(areas)].sum(axis=1), options)
-    nearest = np.argsort(np.abs(np.arange(len(days)) - day), kind="stable")
-    others = np.sort(nearest[1 : 1 + (options.history_days or HISTORY_DAYS)])
+    chosen = _choose_days(draft, days, fine[:, : len(areas)].sum(axis=1), options)
+    every = np.arange(len(days))
+    nearest = np.argsort(np.abs(every - every.clip(chosen[0], chosen[-1])), kind="stable")
+    others = np.sort(nearest[len(chosen) :][: options.history_days or HISTORY_DAYS])
+    covered = "one day" if len(days) == 1 else f"these {len(days)} days"
     if not len(others) and options.scenarios:
         raise InputError(
-            "The series cover one day only, so there is no history of errors to draw scenarios "
+            f"The series cover {covered} only, so there is no history of errors to draw scenarios "
             "from. Add more days, or leave out --scenarios."
         )
-    today = day * per_day + np.arange(per_day)
-    history = (others[:, None] * per_day + np.arange(per_day)).ravel()
+    today, history = ((d[:, None] * per_day + np.arange(per_day)).ravel() for d in (chosen, others))
     most = np.r_[np.full(len(areas), np.inf), plants.p_max_mw]
     look_ahead = LookAhead(hourly, actual, most, history, min(options.window or WINDOW, per_day))
+    day_ahead = resample(hourly, PERIODS["DAY_AHEAD"], per_day)
+    if options.committable:
+        above = (day_ahead > most + 10**-_DECIMALS).any(axis=0)[len(areas) :]
+        draft.notice("Cut the day-ahead forecast to the capacity of", plants.index[above])
+        draft.say("Forecasts that name no window are the day-ahead series, for `rwsp commit`.")
+        day_ahead = np.minimum(day_ahead, most)
 
     loads = draft.tables["loads"] = pd.DataFrame({"bus": bus.index}, "D" + bus.index)
     names = loads.index.append(plants.index)
@@ -59,7 +66,11 @@ def add_series(
 
     def forecasts(intervals: Ints, columns: pd.Index) -> pd.DataFrame:
         starts, at, values = look_ahead.over(intervals)
-        return by_name(at, values)[columns].set_index(times[starts].rename("window"), append=True)
+        windows = times[starts]
+        if options.committable:  # rows that name no window are the day-ahead forecast
+            at, values = np.r_[intervals, at], np.r_[day_ahead[intervals], values]
+            windows = pd.DatetimeIndex([pd.NaT] * len(intervals)).append(windows)
+        return by_name(at, values)[columns].set_index(windows.rename("window"), append=True)
 
     # A history needs columns, even if only to say that there are no errors.
     uncertain = names if look_ahead.certain.all() else names[~look_ahead.certain[origin]]
@@ -79,7 +90,7 @@ def add_series(
             f"{days[others[-1]]:%Y-%m-%d} (--history-days)."
         )
     else:
-        draft.say("With one day there is no history, so the forecast is the day-ahead series.")
+        draft.say(f"With {covered} there is no history, so the forecast is the day-ahead series.")
     rest = list(source.fine.keys() - set(series))
     limits = resample(_stack(source.fine, rest), PERIODS["REAL_TIME"], per_day)[today]
     return {
@@ -92,14 +103,21 @@ def _stack(values: dict[tuple[str, str], Floats], keys: list[tuple[str, str]]) -
     return np.array([values[key] for key in keys]).reshape(len(keys), length).T
 
 
-def _choose_day(draft: Draft, days: pd.DatetimeIndex, load: Floats, options: Options) -> int:
+def _choose_days(draft: Draft, days: pd.DatetimeIndex, load: Floats, options: Options) -> Ints:
+    count = options.days or 1
     if options.date is None:
         day = int(load.argmax()) // PERIODS["REAL_TIME"]
-        draft.say(f"With no --date, the day is that of the peak load, {days[day]:%Y-%m-%d}.")
+        which = "day" if count == 1 else "first day"
+        draft.say(f"With no --date, the {which} is that of the peak load, {days[day]:%Y-%m-%d}.")
     elif (day := days.get_indexer([pd.Timestamp(options.date)])[0]) < 0:
         raise InputError(
             f"--date is {options.date}, but the series run from {days[0]:%Y-%m-%d} to "
             f"{days[-1]:%Y-%m-%d}. Choose a day between."
         )
-    draft.name += f"_{days[day]:%Y-%m-%d}"
-    return day
+    if day + count > len(days):
+        raise InputError(
+            f"--days is {count}, but the series have only {len(days) - day} from "
+            f"{days[day]:%Y-%m-%d}. Lower it, or choose an earlier --date."
+        )
+    draft.name += f"_{days[day]:%Y-%m-%d}" + f"_{count}_days" * (count > 1)
+    return day + np.arange(count)

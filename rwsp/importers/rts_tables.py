@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,14 @@ from rwsp.tables.table import Table
 
 POINTERS = "timeseries_pointers"
 POINTS = 50  # of a fuel curve, at most
+STARTS = [(f"Start Time {s} Hr", f"Start Heat {s} MBTU") for s in ("Hot", "Warm", "Cold")]
+SWITCHING = (  # the columns of gen that only a commitment needs
+    "Min Up Time Hr",
+    "Min Down Time Hr",
+    *(column for pair in STARTS for column in pair),
+    "Non Fuel Start Cost $",
+    "Non Fuel Shutdown Cost $",
+)
 
 
 def _optional(name: str, holds: str = "number", low: float = 0) -> Column:
@@ -104,10 +112,12 @@ def table_files(folder: Path, name: str) -> list[Path]:
     return [f for f in found if f.name == f"{name}.csv"] or found  # the one that Prescient reads
 
 
-def read_parts(folder: Path, problems: Problems) -> dict[str, Part]:
+def read_parts(folder: Path, problems: Problems, committable: bool) -> dict[str, Part]:
     """Every table, or an error that lists all that is wrong with them."""
     known, tables = Known(Clock(None)), {}
-    for schema in _SCHEMAS:
+    more = {"gen": tuple(map(_optional, SWITCHING))} if committable else {}
+    schemas = [replace(s, columns=s.columns + more.get(s.name, ())) for s in _SCHEMAS]
+    for schema in schemas:
         files = table_files(folder, schema.name)
         if len(files) > 1:
             problems.add(listing(file.name for file in files), "are the same table. Keep one.")
@@ -119,7 +129,7 @@ def read_parts(folder: Path, problems: Problems) -> dict[str, Part]:
             check_repeats(table.sound(schema.key), problems)
             _refuse_totals(table.sound(schema.key), problems)
     problems.raise_any(str(folder))
-    return {schema.name: _part(schema, tables.get(schema.name), problems) for schema in _SCHEMAS}
+    return {schema.name: _part(schema, tables.get(schema.name), problems) for schema in schemas}
 
 
 def _refuse_totals(table: Table, problems: Problems) -> None:

@@ -92,9 +92,10 @@ def add_units(draft: Draft, gen: pd.DataFrame) -> None:
     )
     draft.say(
         "Output below a unit's minimum costs the same as its first block, and the rest of the fuel "
-        "at that minimum is its no-load cost. Left out start-up costs, minimum up and down times, "
-        "initial states, maintenance and emissions."
+        "at that minimum is its no-load cost. Left out maintenance and emissions."
     )
+    if not draft.committable:
+        draft.say("Without --committable, left out start costs and minimum up and down times.")
 
 
 def commit(draft: Draft, thermal: pd.DataFrame, everyone: pd.Index, options: Options) -> None:
@@ -111,15 +112,19 @@ def commit(draft: Draft, thermal: pd.DataFrame, everyone: pd.Index, options: Opt
         least = thermal["PMin MW"][scheduled].fillna(0.0)
         draft.tables["generators"].loc[scheduled, "p_min_mw"] = least
     draft.notice(
-        "With no --commitment for them, these units are always on and their minimum output is zero",
+        "Until `rwsp commit` gives them a schedule, these units are always on"
+        if draft.committable
+        else "With no --commitment for them, these units are always on and their minimum output "
+        "is zero",
         thermal.index.difference(scheduled, sort=False),
     )
 
 
 def derate(draft: Draft, limits: dict[tuple[str, str], pd.Series]) -> None:
-    """Give units the day's limits of their series. Only a scheduled unit has a minimum."""
+    """Give units the day's limits of their series. Only one that can stop has a minimum."""
     units, offers = draft.tables["generators"], draft.tables["offers"]
     schedule, rows, stretched = draft.tables.get("commitment", pd.DataFrame()), [], []
+    lowered: list[str] = []
     names = units.index.intersection([name for _, name in limits], sort=False)
     for name in names:
         row = pd.DataFrame({"generator": name}, draft.tables["actual_demand"].index)
@@ -127,6 +132,10 @@ def derate(draft: Draft, limits: dict[tuple[str, str], pd.Series]) -> None:
         if name in schedule:
             least = limits.get((LEAST, name), units.p_min_mw[name])
             row["p_min_mw"] = np.where(schedule[name] > 0, least, np.minimum(least, row.p_max_mw))
+        elif draft.committable:
+            least = limits.get((LEAST, name), units.p_min_mw[name])
+            row["p_min_mw"] = np.minimum(least, row.p_max_mw)
+            lowered += [name] * bool((row.p_min_mw < least).any())
         top = offers.index[offers.generator == name][-1]
         if row.p_max_mw.max() > max(offers.up_to_mw[top], units.p_max_mw[name]):
             offers.loc[top, "up_to_mw"] = row.p_max_mw.max()
@@ -135,4 +144,5 @@ def derate(draft: Draft, limits: dict[tuple[str, str], pd.Series]) -> None:
     if rows:
         draft.tables["generator_series"] = pd.concat(rows)
     draft.notice("Every window knows the real-time limits of these thermal units", names)
+    draft.notice("Where PMax MW falls below PMin MW, it is also the minimum of", lowered)
     draft.notice("Output above PMax MW costs the same as the last block, for", stretched)
