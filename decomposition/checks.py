@@ -33,6 +33,10 @@ def check_problem(problem: Problem) -> None:
         "first_stage", stage, cost=(x,), lower=(x,), upper=(x,), matrix=(rows, x),
         row_lower=(rows,), row_upper=(rows,),
     )  # fmt: skip
+    if stage.integer is not None:
+        mask = np.asarray(stage.integer)
+        if mask.shape != (x,) or not np.isin(mask, (0, 1)).all():
+            raise ValueError(f"first_stage.integer must be a mask of {x} True or False values")
     for g, group in enumerate(problem.groups):
         place = f"groups[{g}]"
         y, (p, random), s = len(group.cost), np.shape(group.random), len(group.probability)

@@ -36,6 +36,7 @@ def with_columns(problem: Problem, cost: ArrayLike, lower: ArrayLike, upper: Arr
         lower=np.append(stage.lower, lower),
         upper=np.append(stage.upper, upper),
         matrix=sparse.hstack([sparse.csr_array(stage.matrix), beside], format="csr"),
+        integer=None if stage.integer is None else np.append(stage.integer, nothing > 0),
         tie_cost=None if stage.tie_cost is None else np.append(stage.tie_cost, nothing),
     )
     groups = [replace(group, columns=columns_of(group, size)) for group in problem.groups]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from decomposition import integer
 from decomposition.benders import solve as benders
 from decomposition.benders.choices import Choices, Stabiliser
 from decomposition.benders.start import Start
@@ -16,7 +17,7 @@ from decomposition.benders.warmup import prepare_for
 from decomposition.certificate import Certificate, Evidence, certify
 from decomposition.checks import check_problem, checked_start
 from decomposition.conditioning import cost_unit, in_unit, standard_form, without_bounds_from
-from decomposition.errors import LimitError, SolveError
+from decomposition.errors import InfeasibleError, LimitError, SolveError
 from decomposition.evaluation import Fixed
 from decomposition.highs import own_pool
 from decomposition.keywords import suggests_keywords
@@ -51,7 +52,9 @@ def solve(
     cvar_weight: float = 0.0,
     cvar_level: float = 0.95,
 ) -> Result:
-    """Optimise by "benders", "ef", "ph" or "lshaped", to a relative `gap`: 1e-3 for ph, else 1e-8.
+    """Optimise by "benders", "ef", "ph" or "lshaped", to a relative `gap`.
+
+    The gap is 5e-3 with whole numbers, 1e-3 for ph, and otherwise 1e-8.
 
     Every rank of `comm` (by default, of the job) passes the whole problem and gets the same result,
     or the same `SolveError`. `callback` is given each iteration's bounds. An error that only some
@@ -71,6 +74,11 @@ def solve(
     check_aversion(cvar_weight, cvar_level, method)
     if not isinstance(problem.groups, Source):
         check_problem(problem)
+    if len(whole := integer.whole_columns(problem)) and method not in ("benders", "ef"):
+        name = problem.names.columns[whole[0]] if problem.names else f"x[{whole[0]}]"
+        raise ValueError(
+            f"{name} is a whole number, for which {method} can prove no gap; use benders or ef"
+        )
     size, sign = len(problem.first_stage.cost), -1.0 if problem.maximise else 1.0
     guess = None if start is None else checked_start(start, size)
     gap = _HEDGING_GAP if gap is None and method == "ph" else gap
@@ -78,7 +86,7 @@ def solve(
     with fail_together(ranks), own_pool():
         posed = with_cvar(problem, cvar_weight, cvar_level) if cvar_weight else problem
         job = _Job(posed, ranks, gap, choices, guess)
-        if method in ("benders", "lshaped"):
+        if method in ("benders", "lshaped") or len(whole):
             prepare_for(job.mine, ranks, subproblem_solver)
         progress = Progress(ranks, time_limit, callback)
         with progress.scaled(sign):
@@ -102,6 +110,13 @@ def solve(
         _names=problem.names,
         _scenarios=scenarios,
     )
+
+
+def _proven(problem: Problem, evidence: Evidence, ranks: Ranks, gap: float) -> Certificate:
+    proof = certify(problem, evidence, ranks)
+    if fault := proof.fault(gap):
+        raise SolveError(f"the solution failed its certificate: {fault}")
+    return proof
 
 
 class _Job:
@@ -138,6 +153,8 @@ class _Job:
         return self._attempt(method, progress, safe=True)
 
     def _attempt(self, method: str, progress: Progress, safe: bool) -> tuple[Certificate, Evidence]:
+        if len(integer.whole_columns(self.mine)):
+            return self._with_whole_numbers(method, progress, safe)
         with progress.running():
             if method == "benders":
                 evidence = self._by_benders(progress, safe, self._options)
@@ -146,18 +163,39 @@ class _Job:
             if method == "lshaped":  # its cuts do not keep their duals
                 duals = self._by_benders(progress.unrecorded(), safe, {})
                 evidence = replace(duals, x=evidence.x, recourse=evidence.recourse)
-        proof = certify(self.mine, evidence, self._ranks)
-        if fault := proof.fault(self._options.get("gap", 0.0)):
-            raise SolveError(f"the solution failed its certificate: {fault}")
-        return proof, evidence
+        return _proven(self.mine, evidence, self._ranks, self._options.get("gap", 0.0)), evidence
+
+    def _with_whole_numbers(
+        self, method: str, progress: Progress, safe: bool
+    ) -> tuple[Certificate, Evidence]:
+        """The certificate and the duals are those of the LP that the whole numbers leave."""
+        ranks, gap = self._ranks, self._options.get("gap", integer.GAP)
+        start, choices = (None, Choices()) if safe else (self._start, self._choices)
+        with progress.running():
+            if method == "ef":
+                found = integer.search_extensive(self.mine, ranks, progress, gap)
+            else:
+                found = integer.search(self.mine, ranks, progress, gap, start, safe, choices)
+            if found.stopped:
+                raise progress.out_of_time()
+            fixed, start = integer.with_fixed(self.mine, found.x), Start(point=found.x)
+            try:
+                solved = benders.solve(
+                    fixed, ranks, progress.unrecorded(), None, start, safe, choices
+                )
+            except InfeasibleError:
+                raise SolveError("the whole numbers found are feasible only by round-off") from None
+        proof = replace(_proven(fixed, solved.evidence, ranks, 0.0), bound=found.bound)
+        if fault := proof.fault(gap):
+            raise SolveError(f"the search ended with its gap open: {fault}")
+        return proof, solved.evidence
 
     def _by_benders(self, progress: Progress, safe: bool, options: dict[str, Any]) -> Evidence:
         start, choices = (None, Choices()) if safe else (self._start, self._choices)
         found = benders.solve(
             self.mine, self._ranks, progress, start=start, safe=safe, choices=choices, **options
         )
-        duals = found.duals
-        return Evidence(found.x, duals.rows, duals.implicit, found.recourse, found.recourse_duals)
+        return found.evidence
 
     def _by_pyomo(self, method: str, progress: Progress, safe: bool) -> Evidence:
         """Far bounds seldom bind, and spoil the arithmetic. A second try has them as given."""

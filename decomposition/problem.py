@@ -64,6 +64,7 @@ class FirstStage:
     tie_slack: Floats | None = None  # (rows,)
     rarely_binding: Bools | None = None  # (rows,) a hint: leave these out until they are violated
     implicit: Sequence[ImplicitRows] = ()
+    integer: Bools | None = None  # (X,) the columns that must be whole numbers
 
 
 LOWER, UPPER, ROW_LOWER, ROW_UPPER, TECHNOLOGY, FIRST_STAGE_COST, COST, RECOURSE = range(8)

@@ -50,22 +50,26 @@ class Optimum:
     duals: Floats  # (m,) the cost of raising a row's bounds by one
 
 
+def loaded(program: Program) -> Any:
+    """A HiGHS that holds the program."""
+    highs, lp, matrix = Highs(), highspy.HighsLp(), program.matrix.tocsc()
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.col_cost_, lp.col_lower_, lp.col_upper_ = program.cost, program.lower, program.upper
+    lp.row_lower_, lp.row_upper_ = program.row_lower, program.row_upper
+    lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
+    lp.a_matrix_.value_ = matrix.data
+    if highs.passModel(lp) == highspy.HighsStatus.kError:
+        raise SolveError("HiGHS refused the model: a coefficient is too large or not a number")
+    return highs
+
+
 class Simplex:
     """HiGHS on one program. Each solve starts from the basis of the one before."""
 
     def __init__(self, program: Program, tolerance: float = 1e-9) -> None:
-        self._highs: Any = Highs()
-        self._tolerance, highs = tolerance, self._highs
-        highs.setOptionValue("primal_feasibility_tolerance", tolerance)
-        highs.setOptionValue("dual_feasibility_tolerance", tolerance)
-        lp, matrix = highspy.HighsLp(), program.matrix.tocsc()
-        lp.num_row_, lp.num_col_ = matrix.shape
-        lp.col_cost_, lp.col_lower_, lp.col_upper_ = program.cost, program.lower, program.upper
-        lp.row_lower_, lp.row_upper_ = program.row_lower, program.row_upper
-        lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
-        lp.a_matrix_.value_ = matrix.data
-        if highs.passModel(lp) == highspy.HighsStatus.kError:
-            raise SolveError("HiGHS refused the model: a coefficient is too large or not a number")
+        self._highs, self._tolerance = loaded(program), tolerance
+        self._highs.setOptionValue("primal_feasibility_tolerance", tolerance)
+        self._highs.setOptionValue("dual_feasibility_tolerance", tolerance)
 
     def set_costs(self, cost: Floats) -> None:
         """Of the first `len(cost)` columns."""

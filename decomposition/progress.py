@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from threading import Event
 
 from decomposition.errors import LimitError
 from decomposition.ranks import Ranks
@@ -60,7 +61,10 @@ class Progress:
         ranks: Ranks,
         time_limit: float | None = None,
         callback: Callable[[Iteration], None] | None = None,
+        stop: Event | None = None,
     ) -> None:
+        """While `heeds_stop`, setting `stop` acts as if the time limit had come."""
+        self.heeds_stop, self._stop, self._shown = False, stop, -math.inf
         self.iterations: list[Iteration] = []
         self.recoveries = Counter[str]()  # on this rank, by kind
         self._ranks = ranks
@@ -78,9 +82,9 @@ class Progress:
         finally:
             _running.reset(token)
 
-    def unrecorded(self) -> Progress:
+    def unrecorded(self, callback: Callable[[Iteration], None] | None = None) -> Progress:
         """For a helper's solve: the same limit and recoveries, but iterations of its own."""
-        other = Progress(self._ranks, self._time_limit)
+        other = Progress(self._ranks, self._time_limit, callback)
         other._started, other.recoveries = self._started, self.recoveries
         return other
 
@@ -104,22 +108,36 @@ class Progress:
 
     @property
     def seconds_left(self) -> float:
+        if self.heeds_stop and self.is_asked_to_stop():
+            return 0.0
         return max(self._time_limit - self.seconds, 0.0)
 
+    def is_asked_to_stop(self) -> bool:
+        return self._stop is not None and self._stop.is_set()
+
     def record(self, lower_bound: float, upper_bound: float, **extra: float | str) -> Iteration:
-        number = len(self.iterations) + 1
-        lower, upper = float(lower_bound * self._scale), float(upper_bound * self._scale)
-        if self._scale < 0.0:  # a maximisation
-            lower, upper = upper, lower
-        iteration = Iteration(number, lower, upper, self.seconds, extra)
+        iteration = self._next(lower_bound, upper_bound, extra)
         self.iterations.append(iteration)
         if self._callback is not None:
             self._callback(iteration)
         return iteration
 
+    def show(self, lower_bound: float, upper_bound: float) -> None:
+        """Call back once a second during a long step of this rank's, and record nothing."""
+        if self._callback is not None and self.seconds >= max(self._shown + 1.0, 1.0):
+            self._shown = self.seconds
+            self._callback(self._next(min(lower_bound, upper_bound), upper_bound, {}))
+
+    def _next(self, lower: float, upper: float, extra: Mapping[str, float | str]) -> Iteration:
+        lower, upper = float(lower * self._scale), float(upper * self._scale)
+        if self._scale < 0.0:  # a maximisation
+            lower, upper = upper, lower
+        return Iteration(len(self.iterations) + 1, lower, upper, self.seconds, extra)
+
     def check_time(self) -> None:
         """Raise on every rank once any rank's clock has passed the limit. Collective."""
-        if math.isfinite(self._time_limit) and self._ranks.any(self.seconds_left == 0.0):
+        may_end = math.isfinite(self._time_limit) or self.heeds_stop
+        if may_end and self._ranks.any(self.seconds_left == 0.0):
             raise self.out_of_time()
 
     def out_of_time(self) -> LimitError:

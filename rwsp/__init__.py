@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:  # so that editors and type checkers see what `__getattr__` will give
     from rwsp.case import Case as Case
     from rwsp.case import load_case as load_case
+    from rwsp.commitment.run import commit as commit
     from rwsp.errors import InfeasibleWindowError as InfeasibleWindowError
     from rwsp.errors import InputError as InputError
     from rwsp.errors import RwspError as RwspError
@@ -36,6 +37,7 @@ _HOMES = {
     "Toolkit": "rwsp.workbench.toolkit",
     "assess": "rwsp.workbench.assessment",
     "audit_bids": "rwsp.runner.bids",
+    "commit": "rwsp.commitment.run",
     "compare": "rwsp.workbench.comparison",
     "export": "rwsp.workbench.exporting",
     "import_case": "rwsp.importers.convert",

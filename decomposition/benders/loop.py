@@ -19,7 +19,7 @@ from decomposition.problem import Problem
 from decomposition.progress import Progress, relative_gap, seconds_left
 from decomposition.ranks import Ranks
 from decomposition.tolerances import FEASIBLE
-from decomposition.types import Floats
+from decomposition.types import Floats, Ints
 
 _MAX_ITERATIONS = 2000
 _COSTLY_PASS = 2e6  # subproblems × columns; beyond it, a pass costs more than re-solving the master
@@ -69,7 +69,7 @@ class Loop:
         # Tie rules need the master's own decision, as does one that is to be pinned down.
         stage = problem.first_stage
         self._takes_any = gap > _LOOSE and stage.tie_cost is None and stage.tie_slack is None
-        self._best: tuple[Floats, float] | None = None
+        self.best: tuple[Floats, float] | None = None
         self._rebuilds_left = 3  # after those, the certificate decides
         self._stalled = self._stuck = False  # the last pass added no cut; nor found a better point
         stabiliser = Stabilisation if safe else choices.stabiliser(problem, self._is_hard)
@@ -86,9 +86,17 @@ class Loop:
             feasible = first.feasible and master.holds(first.at)
             trial = Trial(first.at, self._cost(first), feasible, first.at, -np.inf)
             if feasible and first.exact and not first.steep:
-                self._best = trial.point, trial.cost
-        self._steps = stabiliser(trial, self._gap)
-        return np.inf if self._best is None else self._best[1]
+                self.best = trial.point, trial.cost
+        self._stabiliser, self._steps = stabiliser, stabiliser(trial, self._gap)
+        return np.inf if self.best is None else self.best[1]
+
+    def restart(self, columns: Ints, values: Floats) -> None:
+        """Fix some columns. The cuts and the scenarios' bases stay, and the bounds go."""
+        self._lower, self._upper, self.best = -np.inf, np.inf, None
+        self._stalled = self._stuck = False
+        if self._ranks.is_root:
+            self.master.program.fix(columns, values)
+            self._steps = self._stabiliser(None, self._gap)
 
     def converge(self, tie_cost: bool, tie_slack: bool) -> tuple[Floats, float]:
         """Iterate until a first stage is feasible and costs what the master says."""
@@ -117,8 +125,8 @@ class Loop:
         seconds_left()
         master, box = self.master, None if self._stuck else self._steps.box()
         self._solve_master(box)
-        if self._takes_any and self._best is not None:
-            best, is_held = self._best[1], box is not None and master.program.held
+        if self._takes_any and self.best is not None:
+            best, is_held = self.best[1], box is not None and master.program.held
             if looks_beyond := is_held and relative_gap(master.objective, best) <= self._gap:
                 self._solve_master(None)  # nothing is left inside the box; is anything outside?
             self._lower = max(self._lower, master.bound)
@@ -151,15 +159,15 @@ class Loop:
             zip(("cuts", "master_rows", "master_columns"), (0, *program.size), strict=True)
         )
         if found is None:
-            assert self._best is not None
-            return _Verdict(0.0, True, self._best, self._lower, self._best[1], extra)
+            assert self.best is not None
+            return _Verdict(0.0, True, self.best, self._lower, self.best[1], extra)
         cost, objective, slack = self._cost(found), master.objective, master.slack_value
         is_decision = np.array_equal(found.at, self._decision)
         is_known = found.exact and not found.steep
         feasible = found.feasible and (master.in_stage if is_decision else master.holds(found.at))
         upper = cost if feasible and is_known else np.inf
-        if is_better := upper < (np.inf if self._best is None else self._best[1]):
-            self._best = found.at, cost
+        if is_better := upper < (np.inf if self.best is None else self.best[1]):
+            self.best = found.at, cost
         lower, optimal = master.bound, master.optimal
         added = extra["cuts"] = master.add_cuts(found.cuts, found.at)
         self._steps.learn(Trial(found.at, cost, feasible, self._decision, objective))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -17,8 +18,10 @@ from decomposition.benders.pool import compress
 from decomposition.benders.rows import coefficients, first_rows, worst_rows
 from decomposition.benders.sifting import SiftedProgram
 from decomposition.benders.start import Start
+from decomposition.branching import Branched, branch
 from decomposition.conditioning import cost_unit
 from decomposition.problem import ImplicitRows, Problem, columns_of, links
+from decomposition.program import Program
 from decomposition.progress import Progress
 from decomposition.types import Bools, Floats, Ints
 
@@ -93,6 +96,7 @@ class Master:
             hint = start.implicit_rows.get(k)
             self._add_implicit(k, first_rows(family.row_lower, family.row_upper, hint))
         self._cuts: list[_Added] = []
+        self._progress, (self._kept, self._used) = progress, np.zeros((2, 0), np.int64)
         self._passes, self._has_cuts = 0, not count
         self.in_stage = self.feasible = self.optimal = False
 
@@ -187,6 +191,41 @@ class Master:
             )
             self._cuts.append(_Added(rows, self._passes, cells, is_ray, self._unit * factor))
         return count
+
+    def keep_cuts(self) -> None:
+        """Those that now matter will hold whenever it branches."""
+        rows, columns = self.program.working
+        self._kept, self._used = np.union1d(self._kept, rows), np.union1d(self._used, columns)
+
+    def branch(
+        self,
+        whole: Ints,
+        near: tuple[Floats, Floats] | None,
+        gap: float,
+        known: Floats | None,
+        is_enough: Callable[[float, float], bool],
+    ) -> Branched:
+        """Solve with the columns in `whole` as whole numbers, from a `known` first stage.
+
+        `near` bounds those, and also rules out any other column that has never been of use.
+        """
+        stage, unit, program = self._stage, self._unit, self.program
+        free = np.where(self._root > 0.0, np.inf, 0.0)
+        lower, upper = np.r_[stage.lower, -free], np.r_[stage.upper, free]
+        if near is not None:
+            unused = np.setdiff1d(np.flatnonzero(np.isfinite(lower)), self._used)
+            upper[unused] = lower[unused]
+            lower[whole], upper[whole] = near
+        found = branch(
+            Program(self._cost, lower, upper, *program.whole(self._kept)),
+            whole,
+            gap,
+            self._progress,
+            known=None if known is None else known[whole],
+            is_enough=lambda bound, cost: is_enough(unit * bound, unit * cost),
+        )
+        x = None if found.values is None else found.values[: self._size]
+        return Branched(x, unit * found.cost, unit * found.bound)
 
     def weights(self) -> Weights:
         none = np.zeros(0, np.int64)

@@ -12,6 +12,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from decomposition.benders.highs import (
     DUAL,
@@ -143,6 +144,27 @@ class SiftedProgram:
             self.enter(columns=columns)
             self._column_patience[columns] = np.inf
         self._move_bounds()
+
+    def fix(self, columns: Ints, values: Floats) -> None:
+        self._true[0][columns] = self._true[1][columns] = shifted = values - self._rest[columns]
+        moved = columns[shifted != 0.0]
+        self.enter(columns=moved)
+        self._column_patience[moved], self._boxed = np.inf, self._true
+        self._reach[columns] = np.maximum(self._reach[columns], np.abs(shifted))
+        self._move_bounds()
+
+    @property
+    def working(self) -> tuple[Ints, Ints]:
+        """The rows and the columns."""
+        return self._rows, self._columns
+
+    def whole(self, cuts: Ints) -> tuple[sparse.csr_array, Floats, Floats]:
+        """Every lasting row and these cuts, on every column, with their bounds."""
+        rows = np.union1d(np.flatnonzero(~self._is_cut), cuts)
+        start, column, value = self._pool.part(rows, np.arange(len(self._cost)))
+        matrix = sparse.csr_array((value, column, start), shape=(len(rows), len(self._cost)))
+        level = self._rest_level[rows]
+        return matrix, self._row_lower[rows] + level, self._row_upper[rows] + level
 
     def _move_bounds(self) -> None:
         self._lower, self._upper = np.clip(self._boxed, -self._reach, self._reach)

@@ -13,7 +13,7 @@ from decomposition.benders.master import Weights
 from decomposition.benders.start import Start
 from decomposition.benders.subproblems import Subproblems
 from decomposition.benders.subsample import start_from_subsample
-from decomposition.certificate import RecourseDuals
+from decomposition.certificate import Evidence, RecourseDuals
 from decomposition.problem import Problem
 from decomposition.progress import Progress, relative_gap
 from decomposition.ranks import Ranks
@@ -41,6 +41,11 @@ class Result:
     _parts: list[Subproblems] = field(repr=False)
     _cells: Cells = field(repr=False)
 
+    @property
+    def evidence(self) -> Evidence:
+        rows, implicit = self.duals.rows, self.duals.implicit
+        return Evidence(self.x, rows, implicit, self.recourse, self.recourse_duals)
+
     def recourse(self, group: int) -> Iterator[tuple[slice, Ints, Floats]]:
         """Runs of this rank's scenarios, some columns, and y (columns, run). The rest is zero."""
         return self._parts[group].solutions(self.x)
@@ -64,11 +69,26 @@ def solve(
     and a small unscaled master.
     """
     gap = GAP if gap is None else gap
+    return finish(open_loop(problem, ranks, progress, gap, start, safe, choices), ranks, gap)
+
+
+def open_loop(
+    problem: Problem,
+    ranks: Ranks,
+    progress: Progress,
+    gap: float,
+    start: Start | None,
+    safe: bool,
+    choices: Choices | None,
+) -> Loop:
     choices = choices or Choices()
     if start is None and is_large(problem) and not safe:
         start = start_from_subsample(problem, ranks, progress, choices)
     goal = _SHARP if gap <= GAP else gap
-    loop = Loop(problem, ranks, progress, goal, start or Start(), safe, choices)
+    return Loop(problem, ranks, progress, goal, start or Start(), safe, choices)
+
+
+def finish(loop: Loop, ranks: Ranks, gap: float) -> Result:
 
     def duals_at_true_cost(tie_slack: bool) -> Duals:
         master = loop.master

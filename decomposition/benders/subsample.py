@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from decomposition.benders.loop import Loop
 from decomposition.benders.start import Start
 from decomposition.errors import LimitError, SolveError
 from decomposition.extensive import extensive_form
-from decomposition.problem import Problem, Recourse, numbers_of, only, single
+from decomposition.problem import Problem, Recourse, numbers_of, only
 from decomposition.program import Simplex
 from decomposition.progress import Progress
 from decomposition.ranks import Ranks
@@ -50,10 +49,10 @@ def _optimum_of_a_handful(problem: Problem, ranks: Ranks, count: float) -> Float
     """By HiGHS on their extensive form, as cuts would take many iterations to learn as much."""
     share = max(count / _HANDFUL, 1.0)
     few = [_thinned(group, share, ranks) for group in problem.groups]
-    pieces = ranks.gather([single(g, s) for g in few for s in range(len(g.probability))])
+    program = extensive_form(replace(problem, groups=few), ranks)
 
     def solve() -> Floats:
-        program = extensive_form(replace(problem, groups=list(chain(*pieces))))
+        assert program is not None
         return Simplex(program, FEASIBLE).solve().values[: len(problem.first_stage.cost)]
 
     return ranks.on_root(solve)

@@ -1,0 +1,1 @@
+"""Choose which generators run, for all scenarios at once."""
