@@ -15,8 +15,12 @@ _HOMES = {
     "Result": "result",
     "SolveError": "errors",
     "Stabilisation": "benders.stabilisation",
+    "assess": "assessment",
+    "from_mpisppy": "models.convert",
     "read_smps": "formats.smps",
     "solve": "entry",
+    "write_mps": "formats.mps",
+    "write_smps": "formats.writing",
 }
 __all__ = list(_HOMES)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -19,6 +19,8 @@ class Source(Sequence[Recourse]):
     """Stands as a problem's `groups`. Reading it as a list makes every scenario."""
 
     scenarios: int  # how many there are, numbered from 0
+    # If they are a sample: the problem with `count` other draws, which follow `skipped` more.
+    further: Callable[[int, int], Problem] | None = None
 
     @abstractmethod
     def take(self, numbers: Ints) -> list[Recourse]:
@@ -37,6 +39,16 @@ class Source(Sequence[Recourse]):
 
     def __len__(self) -> int:
         return len(self._all)
+
+
+class Held(Source):
+    """One group that is already made."""
+
+    def __init__(self, group: Recourse, further: Callable[[int, int], Problem] | None) -> None:
+        self._group, self.scenarios, self.further = group, len(group.probability), further
+
+    def take(self, numbers: Ints) -> list[Recourse]:
+        return [only(self._group, numbers)]
 
 
 def scenario_numbers(problem: Problem) -> Ints:

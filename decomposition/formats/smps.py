@@ -57,18 +57,19 @@ class Smps:
         self.scenarios = count_outcomes(self.blocks)
         self._maximise = core.maximise
 
-    def problem(self, samples: int | None = None, seed: int = 1) -> Problem:
+    def problem(self, samples: int | None = None, seed: int = 1, first: int = 0) -> Problem:
+        """Every scenario, or a sample that starts at the seed's draw number `first`."""
         check_sample(samples, seed)
         names = self.template.names
         if samples is not None:
-            source = _Scenarios(self, int(samples), int(seed))
+            source = _Scenarios(self, int(samples), int(seed), first)
         elif self.scenarios > MOST_LISTED:
             raise ProblemError(
                 f"{self.name} has {_many(self.scenarios)} scenarios, which are too many to list. "
                 "Take a sample: --samples 1000, or samples=1000 in Python."
             )
         else:
-            source = _Scenarios(self, int(self.scenarios), None)
+            source = _Scenarios(self, int(self.scenarios), None, 0)
             if len(self.blocks) == 1 and isinstance(self.blocks[0], Discrete):
                 names = replace(names, scenarios=self.blocks[0].names)
         return Problem(
@@ -79,15 +80,21 @@ class Smps:
 class _Scenarios(Source):
     """Draws from a seed, or with none, every combination of the blocks' outcomes."""
 
-    def __init__(self, smps: Smps, scenarios: int, seed: int | None) -> None:
-        self._smps, self.scenarios, self._seed = smps, scenarios, seed
+    def __init__(self, smps: Smps, scenarios: int, seed: int | None, first: int) -> None:
+        self._smps, self.scenarios, self._seed, self._first = smps, scenarios, seed, first
+        if seed is not None:
+            self.further = self._further
+
+    def _further(self, count: int, skipped: int) -> Problem:
+        assert self._seed is not None
+        return self._smps.problem(count, self._seed, self._first + self.scenarios + skipped)
 
     def take(self, numbers: Ints) -> list[Recourse]:
         blocks, numbers = self._smps.blocks, np.asarray(numbers, dtype=np.int64)
         if self._seed is None:
             values, probability = listed(blocks, numbers)
         else:
-            values = drawn(blocks, numbers, self._seed)
+            values = drawn(blocks, self._first + numbers, self._seed)
             probability = np.full(len(numbers), 1.0 / self.scenarios)
         return [self._smps.template.group(values, probability, numbers)]
 

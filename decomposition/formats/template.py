@@ -14,7 +14,7 @@ from decomposition.formats.distributions import Discrete
 from decomposition.formats.periods import Periods
 from decomposition.formats.stochastic import Randomness
 from decomposition.formats.targets import Target
-from decomposition.plain import CONSTANT, changes_of, split_stages, unused_name
+from decomposition.plain import CONSTANT, shifting, split_stages, unused_name
 from decomposition.problem import (
     COST,
     FIRST_STAGE_COST,
@@ -69,8 +69,7 @@ class Template:
         program = _program(core, [*first_rows, *second_rows], [*first, *second])
         charged = self._places[self._places[:, 0] == FIRST_STAGE_COST, 2]
         self.first_stage, group = split_stages(program, len(first_rows), len(first), charged)
-        where = np.array([self._row[row] for row in shifted], dtype=int), np.arange(len(shifted))
-        random = sparse.csr_array((-np.ones(len(shifted)), where), (len(second_rows), len(shifted)))
+        random = shifting(np.array([self._row[row] for row in shifted]), len(second_rows))
         self._group = replace(group, random=random)
 
     def _place_changes(self, varying: dict[Target, int]) -> None:
@@ -125,7 +124,7 @@ class Template:
         scenario, k = np.nonzero(table != self._usual)
         field, row, column = self._places[k].T
         value = table[scenario, k] - np.where(field > ROW_UPPER, self._usual[k], 0.0)
-        return changes_of(len(values), scenario, field, row, column, value)
+        return Changes.sorted(len(values), scenario, field, row, column, value)
 
     def _check_bounds(self, table: Floats, numbers: Ints) -> None:
         field, _, column = self._places.T

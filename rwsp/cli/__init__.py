@@ -9,7 +9,7 @@ import typer
 
 import rwsp
 from decomposition.launcher import is_spare_copy, launch, mismatch
-from rwsp.cli import bids, check, doctor, import_, init, report, run, study, workbench
+from rwsp.cli import bids, check, doctor, import_, init, report, run, solve, study, workbench
 from rwsp.cli.frame import parallel, reported, serial, silence
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ app.command("run")(parallel(run.run))
 app.command("init")(serial(init.init))
 app.command("check")(serial(check.check))
 app.command("import")(serial(import_.import_))
+app.command("solve")(parallel(solve.solve))
 app.command("compare")(parallel(workbench.compare))
 app.command("assess")(parallel(workbench.assess))
 app.command("export")(parallel(workbench.export))

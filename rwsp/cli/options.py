@@ -31,6 +31,10 @@ Reduce = Annotated[
 Interval = Annotated[
     str | None, Option(metavar="T", help="The window's first interval: its label or its number.")
 ]
+ModelOptions = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="An option of a Python model. Repeat it for more."),
+]
 
 # The import options that a MATPOWER file's notices and errors suggest.
 CostSteps = Annotated[

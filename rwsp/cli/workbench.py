@@ -1,15 +1,23 @@
 """`rwsp compare`, `rwsp assess` and `rwsp export`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from rwsp.cli import options
 from rwsp.cli.frame import CaseArgument
-from rwsp.errors import SolverError
+from rwsp.errors import InputError, SolverError
 
 Force = Annotated[bool, Option("--force", help="Replace the files if they exist.")]
+Subject = Annotated[
+    str,
+    Argument(
+        metavar="CASE|PROBLEM",
+        help="A case, as for `rwsp run`, or a two-stage problem, as for `rwsp solve`.",
+        show_default=False,
+    ),
+]
 
 _MEASURES = {
     "expected_cost": "Expected cost",
@@ -24,10 +32,40 @@ _MEASURES = {
     "infeasible_probability": "Infeasible, priced as imbalance",
     "sampling_gap": "Sampling gap",
 }
+_PROBLEM_MEASURES = _MEASURES | {
+    "mean_value_cost": "Cost of the mean-value solution",
+    "mean_value_infeasible_probability": "Mean-value solution infeasible",
+    "infeasible_probability": "Infeasible out of sample",
+    "sample_optimum": "Mean optimum of fresh samples",
+    "optimum": "True optimum",
+}
+
+
+def _subject(
+    source: str,
+    window: int | None,
+    scenarios: int | None,
+    seed: int | None,
+    n_minus_1: bool,
+    settings: list[str] | None,
+    to_assess: bool = False,
+) -> Any:
+    """The case or the problem that a command's argument names."""
+    from decomposition.ranks import world
+    from rwsp.runner.run import adjusted
+    from rwsp.workbench import problems
+
+    if problems.is_problem(source):
+        problems.refuse_market_options(window=window, n_minus_1=n_minus_1)
+        keywords = problems.parsed_options(settings or [], "--set")
+        return problems.open_problem(source, world(), scenarios, seed, keywords, to_assess)
+    if settings:
+        raise InputError(f"--set is for a Python model, and {source} is a case.")
+    return adjusted(options.open_case(source), window, scenarios, seed, n_minus_1)
 
 
 def compare(
-    case: CaseArgument,
+    case: Subject,
     method: Annotated[
         list[str] | None,
         Option(metavar="NAME[:OPTION=VALUE,...]", help="Repeat it; default benders, ef and ph."),
@@ -40,7 +78,10 @@ def compare(
     ] = None,
     interval: options.Interval = None,
     window: options.Window = None,
-    scenarios: options.Scenarios = None,
+    scenarios: Annotated[
+        int | None,
+        Option("--scenarios", "--samples", metavar="N", min=0, help="Scenarios to sample."),
+    ] = None,
     seed: options.Seed = None,
     n_minus_1: options.NMinus1 = False,
     reduce: options.Reduce = None,
@@ -50,26 +91,34 @@ def compare(
     time_limit: Annotated[
         float | None, Option(metavar="SECONDS", help="Stop a method that takes longer.")
     ] = None,
+    settings: options.ModelOptions = None,
     force: Force = False,
 ) -> None:
-    """Solve one window by several methods: cost, gap, time and price error."""
+    """Solve one window or problem by several methods: cost, gap, time and price error."""
     from rwsp.runner.display import dollars
-    from rwsp.runner.run import adjusted
     from rwsp.workbench import comparison
 
     table, _ = comparison.compare(
-        adjusted(options.open_case(case), window, scenarios, seed, n_minus_1),
-        method or comparison.DEFAULT_METHODS, out, interval=interval, reduce=reduce, gap=gap,
-        time_limit=time_limit, force=force, progress=True,
-    )  # fmt: skip
+        _subject(case, window, scenarios, seed, n_minus_1, settings),
+        method or comparison.DEFAULT_METHODS,
+        out,
+        interval=interval,
+        reduce=reduce,
+        gap=gap,
+        time_limit=time_limit,
+        force=force,
+        progress=True,
+    )
+    priced = "price_error" in table
     formats = {
-        "cost": dollars,
+        "cost": dollars if priced else "{:.10g}".format,
         **dict.fromkeys(["gap", "own_gap"], "{:.1e}".format),
         **dict.fromkeys(["seconds", "lmp_error", "price_error"], "{:.3f}".format),
     }
     shown = table.drop(columns=["lower_bound", "own_seconds", "message"])
-    print("\n" + shown.to_string(index=False, formatters=formats, na_rep="-"))
-    print("\nPrice errors are in $/MWh, against an exact solve.", end=" ")
+    print("\n" + shown.to_string(index=False, formatters=formats, na_rep="-") + "\n")
+    if priced:
+        print("Price errors are in $/MWh, against an exact solve.", end=" ")
     print(f"The tables and the plot are in {out}." if out else "Add --out DIR for the plot.")
     stopped = table[table["message"] != ""]
     if len(stopped):
@@ -77,7 +126,7 @@ def compare(
 
 
 def assess(
-    case: CaseArgument,
+    case: Subject,
     out: Annotated[
         Path | None,
         Option(metavar="DIR", parser=options.destination, help="A folder for assessment.csv."),
@@ -92,31 +141,42 @@ def assess(
         int | None, Option(metavar="N", help="Fresh scenarios to try; default 10000.")
     ] = None,
     replications: Annotated[
-        int | None, Option(metavar="R", help="Fresh samples to solve for the gap; default 20.")
+        int | None,
+        Option(metavar="R", help="Fresh samples to solve; default 20, or 10 for a problem."),
     ] = None,
     confidence: Annotated[float, Option(metavar="SHARE", help="Of the intervals.")] = 0.95,
+    settings: options.ModelOptions = None,
     force: Force = False,
 ) -> None:
-    """Measure one window's EVPI, VSS, out-of-sample cost and sampling gap."""
+    """Measure a window's or a problem's EVPI, VSS, out-of-sample cost and sampling gap."""
     from decomposition.ranks import world
     from rwsp.runner.display import dollars
-    from rwsp.runner.run import adjusted
     from rwsp.workbench import assessment, files
 
     if out is not None:
         world().on_root(lambda: files.check_free(out, ["assessment.csv"], force))
     table = assessment.assess(
-        adjusted(options.open_case(case), window, scenarios, seed, n_minus_1), interval=interval,
-        reduce=reduce, samples=samples, replications=replications, confidence=confidence,
+        _subject(case, window, scenarios, seed, n_minus_1, settings, to_assess=True),
+        interval=interval,
+        reduce=reduce,
+        samples=samples,
+        replications=replications,
+        confidence=confidence,
         progress=True,
-    )  # fmt: skip
-    formats = {"$": dollars, "MWh": "{:,.3f} MWh".format, "": "{:.2%}".format}
+    )
+    formats = {
+        "$": dollars,
+        "MWh": "{:,.3f} MWh".format,
+        "objective": "{:,.10g}".format,
+        "": "{:.2%}".format,
+    }
+    labels = _PROBLEM_MEASURES if "optimum" in table.index else _MEASURES
     print()
     for name, value, low, high, unit in table.itertuples():
         show = formats[unit]
         spread = f"   {100 * confidence:g}%: {show(low)} to {show(high)}" if low < high else ""
-        print(f"{_MEASURES[name]:<40}{show(value):>16}{spread}")
-    if table.at["vss", "value"] <= -0.005:
+        print(f"{labels[name]:<40}{show(value):>16}{spread}")
+    if labels is _MEASURES and table.at["vss", "value"] <= -0.005:
         print("\nVSS is negative as paying for imbalance is cheaper here than preventing it.")
     if out is not None and world().is_root:
         with files.drafts(out) as folder:

@@ -4,17 +4,26 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from numbers import Integral, Real
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaincinv, stdtrit
 
+from decomposition import assessment
 from decomposition.keywords import suggests_keywords
+from decomposition.measures import (
+    LEAST_BATCH,
+    Estimate,
+    Trial,
+    check_design,
+    clopper_pearson,
+    information_values,
+    sampling_gap,
+    student,
+)
+from decomposition.problem import Problem
 from decomposition.ranks import Ranks
 from decomposition.types import Floats
 from rwsp.case import Case
@@ -30,11 +39,9 @@ from rwsp.scenarios.share import Scenarios
 from rwsp.window.data import Window
 from rwsp.workbench.choice import Bench, open_bench, position
 from rwsp.workbench.evaluation import certain, dispatch_of, evaluate
+from rwsp.workbench.problems import is_problem, open_problem, refuse_market_options, rwsp_errors
 
 SAMPLES, REPLICATIONS = 10_000, 20
-_LEAST_BATCH = 30  # scenarios in a replication
-
-_Row = tuple[float, float, float]  # a value, and the ends of its confidence interval
 UNITS = {
     "expected_cost": "$",
     "wait_and_see": "$",
@@ -53,7 +60,7 @@ _SOME_MWH = 1e-6
 
 @suggests_keywords
 def assess(
-    case: Case | str | Path,
+    case: Case | Problem | str | Path,
     *,
     interval: Any = None,
     reduce: int | None = None,
@@ -63,15 +70,21 @@ def assess(
     progress: bool = False,
     comm: Any = None,
 ) -> pd.DataFrame:
-    """One window's measures, each with `value`, `low`, `high` and `unit`.
+    """The measures of one window, or of any problem, each with `value`, `low`, `high` and `unit`.
 
     The dispatch is tried on `samples` fresh scenarios, and against the optimum of each of
     `replications` fresh samples. A case that lists its scenarios has no others, so there the
     list takes the place of both and every figure is exact. Every rank must call this.
     """
     with open_bench(comm, progress) as bench:
+        with rwsp_errors():
+            check_design(samples, replications, confidence)
+        if is_problem(case):
+            refuse_market_options(interval=interval, reduce=reduce)
+            return _of_problem(case, bench, samples, replications, confidence)
+        assert not isinstance(case, Problem)
         case, ranks = adjusted(case), bench.ranks
-        _check(case, samples, replications, confidence)
+        _check(case, samples, replications)
         samples, replications = samples or SAMPLES, replications or REPLICATIONS
         fresh = _fresh(case, samples, 0) if case.sampling else case
         check_memory(fresh, ranks, position(case, interval))
@@ -83,10 +96,9 @@ def assess(
         trial = replace(window, scenarios=scenarios_at(fresh, window.start, ranks))
         count = counted(trial.scenarios.count, "fresh scenario" if case.sampling else "scenario")
         bench.say(f"Trying the dispatch on {count}")
-        tried = _Trial.of(trial, dispatch, ranks)
-        rows |= tried.rows(samples if case.sampling else 0, confidence)
+        rows |= _out_of_sample(trial, dispatch, samples if case.sampling else 0, confidence, ranks)
         if case.sampling:
-            size = max(case.sampling.scenarios, _LEAST_BATCH)
+            size = max(case.sampling.scenarios, LEAST_BATCH)
             bench.say(f"Solving {replications} replications of {size:,} scenarios")
             rows["sampling_gap"] = _sampling_gap(
                 case, window, dispatch, size, replications, confidence, ranks
@@ -94,22 +106,39 @@ def assess(
         else:
             bench.say("The case samples no scenarios, so there is no sampling error")
             reduced = window.scenarios.count < trial.scenarios.count
-            rows["sampling_gap"] = _exact(_gap(trial, dispatch, ranks) if reduced else 0.0)
-    table = pd.DataFrame([rows[name] for name in UNITS], columns=["value", "low", "high"])
-    return table.assign(unit=list(UNITS.values())).set_index(pd.Index(UNITS, name="measure"))
+            rows["sampling_gap"] = Estimate.exact(_gap(trial, dispatch, ranks) if reduced else 0.0)
+    return _table(rows, UNITS)
 
 
-def _check(case: Case, samples: Any, replications: Any, confidence: Any) -> None:
+def _of_problem(
+    source: Any, bench: Bench, samples: int | None, replications: int | None, confidence: float
+) -> pd.DataFrame:
+    opened = open_problem(source, bench.ranks, to_assess=True)
+    bench.say(opened.title(bench.ranks))
+    with rwsp_errors():
+        rows = assessment.assess(
+            opened.problem,
+            samples=samples,
+            replications=replications,
+            confidence=confidence,
+            say=bench.say,
+            comm=bench.ranks.comm,
+        )
+    return _table(rows, {name: "" if "probability" in name else "objective" for name in rows})
+
+
+def _table(rows: dict[str, Estimate], units: dict[str, str]) -> pd.DataFrame:
+    table = pd.DataFrame([rows[name] for name in units], columns=["value", "low", "high"])
+    return table.assign(unit=list(units.values())).set_index(pd.Index(units, name="measure"))
+
+
+def _check(case: Case, samples: Any, replications: Any) -> None:
     for name, count in {"samples": samples, "replications": replications}.items():
         if count is not None and case.sampling is None:
             raise InputError(
                 f"{case.name} samples no scenarios, so --{name} has nothing to act on. "
                 "Leave it out: the dispatch is then tried on the case's own scenarios."
             )
-        if count is not None and not (isinstance(count, Integral) and int(count) >= 2):
-            raise InputError(f"--{name} is {count!r}, but must be a whole number, at least 2.")
-    if not (isinstance(confidence, Real) and 0.5 <= float(confidence) < 1):
-        raise InputError(f"--confidence is {confidence!r}, but must be a share such as 0.95.")
 
 
 def _fresh(case: Case, count: int, stream: int) -> Case:
@@ -119,26 +148,13 @@ def _fresh(case: Case, count: int, stream: int) -> Case:
     return case.resample(count, int(seeds.generate_state(1, np.uint64)[0] >> 1))
 
 
-def _exact(value: float) -> _Row:
-    return value, value, value
-
-
-def _in_sample(cleared: Cleared, bench: Bench) -> dict[str, _Row]:
+def _in_sample(cleared: Cleared, bench: Bench) -> dict[str, Estimate]:
     window, ranks, cost = cleared.window, bench.ranks, cleared.certificate.cost
     bench.say("Solving each scenario alone, and the mean one")
     informed = _wait_and_see(window, ranks)
     mean = replace(window, scenarios=_mean_scenario(window, ranks))
     naive = ranks.on_root(lambda: dispatch_of(clear_window(mean, Benders(), Ranks()).solution))
-    tried = _Trial.of(window, naive, ranks)
-    values = {
-        "expected_cost": cost,
-        "wait_and_see": informed,
-        "evpi": cost - informed,
-        "mean_value_cost": tried.expected_cost,
-        "vss": tried.expected_cost - cost,
-        "mean_value_infeasible_probability": float(tried.probability @ tried.infeasible),
-    }
-    return {name: _exact(value) for name, value in values.items()}
+    return information_values(cost, informed, _trial(window, naive, ranks)[0])
 
 
 def _wait_and_see(window: Window, ranks: Ranks) -> float:
@@ -172,62 +188,33 @@ def _mean_scenario(window: Window, ranks: Ranks) -> Scenarios:
     return certain(ranks.sum(scenarios.probability @ scenarios.errors), outages)
 
 
-@dataclass(frozen=True, eq=False)
-class _Trial:
-    """A dispatch in every rank's scenarios, and last in the nominal case: arrays are (S + 1,)."""
+def _trial(window: Window, dispatch: Floats, ranks: Ranks) -> tuple[Trial, Floats]:
+    """A dispatch in every rank's scenarios and last in the nominal case, and the MWh each sheds."""
+    outcome, scenarios = evaluate(window, dispatch), window.scenarios
+    mine = np.array([scenarios.probability, outcome.cost, outcome.shed, outcome.infeasible])
+    rest = max(1.0 - scenarios.total_probability, 0.0)
+    nominal = np.array([[rest], [0.0], [0.0], [outcome.nominal_infeasible]])
+    probability, cost, shed, infeasible = np.hstack([*ranks.allgather(mine), nominal])
+    return Trial(outcome.first_stage_cost, probability, cost, infeasible), shed
 
-    first_stage_cost: float
-    probability: Floats
-    cost: Floats
-    shed: Floats
-    infeasible: Floats  # 0 or 1
 
-    @staticmethod
-    def of(window: Window, dispatch: Floats, ranks: Ranks) -> _Trial:
-        outcome, scenarios = evaluate(window, dispatch), window.scenarios
-        mine = np.array([scenarios.probability, outcome.cost, outcome.shed, outcome.infeasible])
-        rest = max(1.0 - scenarios.total_probability, 0.0)
-        nominal = np.array([[rest], [0.0], [0.0], [outcome.nominal_infeasible]])
-        return _Trial(outcome.first_stage_cost, *np.hstack([*ranks.allgather(mine), nominal]))
-
-    @property
-    def expected_cost(self) -> float:
-        return self.first_stage_cost + float(self.probability @ self.cost)
-
-    def rows(self, drawn: int, confidence: float) -> dict[str, _Row]:
-        """Only the first `drawn` scenarios are random: the rest are listed, or contingencies."""
-        tail, weight = (1 - confidence) / 2, self.probability[:drawn].sum()
-
-        def student(values: Floats) -> tuple[float, float]:
-            half = stdtrit(drawn - 1, 1 - tail) * values.std(ddof=1) / math.sqrt(drawn)
-            return values.mean() - half, values.mean() + half
-
-        def clopper_pearson(flags: Floats) -> tuple[float, float]:
-            hits, misses = flags.sum(), drawn - flags.sum()
-            low = betaincinv(hits, misses + 1, tail) if hits else 0.0
-            return low, betaincinv(hits + 1, misses, 1 - tail) if misses else 1.0
-
-        def estimate(values: Floats, interval: Callable, base: float = 0.0) -> _Row:
-            low, high = interval(values[:drawn]) if drawn else (0.0, 0.0)
-            known = base + float(self.probability[drawn:] @ values[drawn:])
-            value = known + float(self.probability[:drawn] @ values[:drawn])
-            return value, known + weight * low, known + weight * high
-
-        shed, low, high = estimate(self.shed, student)
-        return {
-            "out_of_sample_cost": estimate(self.cost, student, self.first_stage_cost),
-            "expected_shed": (shed, max(low, 0.0), high),
-            "shedding_probability": estimate(
-                (self.shed > _SOME_MWH).astype(float), clopper_pearson
-            ),
-            "infeasible_probability": estimate(self.infeasible, clopper_pearson),
-        }
+def _out_of_sample(
+    window: Window, dispatch: Floats, drawn: int, confidence: float, ranks: Ranks
+) -> dict[str, Estimate]:
+    """Only the first `drawn` scenarios are random: the rest are listed, or contingencies."""
+    trial, shed = _trial(window, dispatch, ranks)
+    trial, sheds = replace(trial, drawn=drawn), (shed > _SOME_MWH).astype(float)
+    expected = trial.estimate(shed, student, confidence)
+    return trial.out_of_sample(confidence) | {
+        "expected_shed": expected._replace(low=max(expected.low, 0.0)),
+        "shedding_probability": trial.estimate(sheds, clopper_pearson, confidence),
+    }
 
 
 def _gap(window: Window, dispatch: Floats, ranks: Ranks) -> float:
     """How much more the dispatch costs than the best, where both may pay for imbalance."""
     best = clear_window(replace(window, relaxed=True), Benders(), ranks).certificate.cost
-    return max(_Trial.of(window, dispatch, ranks).expected_cost - best, 0.0)
+    return max(_trial(window, dispatch, ranks)[0].expected_cost - best, 0.0)
 
 
 def _sampling_gap(
@@ -238,12 +225,10 @@ def _sampling_gap(
     replications: int,
     confidence: float,
     ranks: Ranks,
-) -> _Row:
-    """The one-sided interval of Mak, Morton and Wood (1999). Each rank takes some replications."""
+) -> Estimate:
+    """Each rank takes some replications."""
     mine = []
     for k in ranks.share(replications):
         sample = scenarios_at(_fresh(case, size, k + 1), window.start, Ranks())
         mine.append(_gap(replace(window, scenarios=sample), dispatch, Ranks()))
-    gaps = np.concatenate(ranks.allgather(np.array(mine)))
-    margin = stdtrit(replications - 1, confidence) * gaps.std(ddof=1) / math.sqrt(replications)
-    return gaps.mean(), 0.0, gaps.mean() + margin
+    return sampling_gap(np.concatenate(ranks.allgather(np.array(mine))), confidence)

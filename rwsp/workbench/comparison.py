@@ -1,11 +1,9 @@
-"""`rwsp.compare`: several methods on one window."""
+"""`rwsp.compare`: several methods on one window, or on any two-stage problem."""
 
 from __future__ import annotations
 
-import math
 import time
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,6 +14,7 @@ import pandas as pd
 
 from decomposition.errors import LimitError
 from decomposition.keywords import suggests_keywords
+from decomposition.problem import Problem
 from decomposition.progress import Iteration
 from rwsp.case import Case
 from rwsp.errors import InfeasibleWindowError, InputError, SolverError
@@ -26,9 +25,13 @@ from rwsp.methods.registry import make_method
 from rwsp.paths import output_path
 from rwsp.runner.run import adjusted
 from rwsp.workbench.choice import Bench, open_bench
+from rwsp.workbench.contest import attempt, checked_entry, entry_of
 from rwsp.workbench.files import check_free, drafts
+from rwsp.workbench.problems import is_problem, open_problem, refuse_market_options
+from rwsp.workbench.solving import step_of
 
 DEFAULT_METHODS = ("benders", "ef", "ph:finish=none")
+_PROBLEM_METHODS = ("benders", "ef", "ph")
 FILES = ("methods.csv", "iterations.csv", "convergence.png")
 _COLUMNS = (
     "method", "status", "cost", "lower_bound", "gap", "iterations", "seconds", "own_gap",
@@ -38,12 +41,13 @@ _STEPS = ("method", "iteration", "lower_bound", "upper_bound", "gap", "seconds")
 _SILENCE = 10.0  # seconds between lines while a method iterates
 _PRICES = ("lmp", "energy", "reserve_up", "reserve_down", "load", "renewable")
 
+Watch = Callable[[Iteration], None]
 Methods = str | Sequence[str | Method] | Mapping[str, str | Method]
 
 
 @suggests_keywords
 def compare(
-    case: Case | str | Path,
+    case: Case | Problem | str | Path,
     methods: Methods = DEFAULT_METHODS,
     out: str | Path | None = None,
     *,
@@ -62,38 +66,75 @@ def compare(
     both tables and a convergence plot. Every rank must call this.
     """
     with open_bench(comm, progress) as bench:
-        case, ranks, rules = adjusted(case), bench.ranks, Rules(gap=gap, time_limit=time_limit)
-        entries = _entries(methods)
+        ranks, rules, general = bench.ranks, Rules(gap=gap, time_limit=time_limit), is_problem(case)
+        methods = _PROBLEM_METHODS if general and methods is DEFAULT_METHODS else methods
+        entries = _entries(methods, checked_entry if general else _built)
         if out is not None:
             ranks.on_root(partial(check_free, output_path(out), FILES, force))
-        exact = clear_window(bench.window(case, interval, reduce), make_method("benders"), ranks)
-        bench.warn(exact.warning)
-        rows, steps = [], []
-        for label, method in entries.items():
-            row, iterations = _try(label, method, exact, rules, bench)
-            rows.append(row)
-            steps += [_step(label, iteration) for iteration in iterations]
-        columns = list(dict.fromkeys([*_STEPS, *(name for step in steps for name in step)]))
-        # Each rank has its own clock, and all should return the same tables.
-        tables = ranks.broadcast(
-            (pd.DataFrame(rows, columns=_COLUMNS), pd.DataFrame(steps, columns=columns))
-        )
+        if general:
+            refuse_market_options(interval=interval, reduce=reduce)
+            opened = open_problem(case, ranks)
+            bench.say(opened.title(ranks))
+
+            def run(method: Any, watch: Watch) -> dict[str, Any]:
+                return attempt(opened.problem, method, ranks, watch, gap=gap, time_limit=time_limit)
+
+            tables = _tables(entries, run, bench)
+            tables = tables[0].drop(columns=["lmp_error", "price_error"]), tables[1]
+            optimum = tables[0].sort_values("gap")["cost"].iloc[0]
+            title = f"{opened.name}: optimum {optimum:,.10g}"
+        else:
+            assert not isinstance(case, Problem)
+            case = adjusted(case)
+            exact = clear_window(
+                bench.window(case, interval, reduce), make_method("benders"), ranks
+            )
+            bench.warn(exact.warning)
+            tables = _tables(entries, partial(_clear, exact, rules, bench), bench)
+            optimum = exact.certificate.cost
+            title = f"{case.name}, interval {exact.window.label}: optimum ${optimum:,.2f}"
         if out is not None:
-            title = f"{case.name}, interval {exact.window.label}"
-            ranks.on_root(partial(_write, output_path(out), tables, exact.certificate.cost, title))
+            ranks.on_root(partial(_write, output_path(out), tables, optimum, title))
         return tables
 
 
-def _entries(methods: Methods) -> dict[str, Method]:
+def _tables(
+    entries: dict[str, Any], run: Callable[[Any, Watch], dict[str, Any]], bench: Bench
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    rows, steps = [], []
+    for label, method in entries.items():
+        bench.say(f"Solving by {label}")
+        iterations: list[Iteration] = []
+        row = run(method, partial(_note, iterations, bench))
+        if iterations:
+            last = iterations[-1]
+            row = {"lower_bound": last.lower_bound, **row}
+            row |= {"own_gap": last.gap, "own_seconds": last.seconds}
+        rows.append(row | {"method": label, "iterations": len(iterations)})
+        steps += [step_of(iteration) | {"method": label} for iteration in iterations]
+    columns = list(dict.fromkeys([*_STEPS, *(name for step in steps for name in step)]))
+    # Each rank has its own clock, and all should return the same tables.
+    return bench.ranks.broadcast(
+        (pd.DataFrame(rows, columns=_COLUMNS), pd.DataFrame(steps, columns=columns))
+    )
+
+
+def _note(iterations: list[Iteration], bench: Bench, it: Iteration) -> None:
+    if iterations and it.seconds // _SILENCE > iterations[-1].seconds // _SILENCE:
+        bench.say(f"  iteration {it.number}, {it.seconds:.0f} s: gap {it.gap:.1e}")
+    iterations.append(it)
+
+
+def _entries(methods: Methods, build: Callable[[Any], Any]) -> dict[str, Any]:
     if isinstance(methods, Mapping):
         labelled = [(str(label), method) for label, method in methods.items()]
     else:
         listed: Any = methods if isinstance(methods, list | tuple) else [methods]
         labelled = [(m if isinstance(m, str) else type(m).__name__, m) for m in listed]
-    entries: dict[str, Method] = {}
+    entries: dict[str, Any] = {}
     for label, method in labelled:
         taken = sum(label == other for other, _ in labelled[: len(entries)])
-        entries[f"{label} ({taken + 1})" if taken else label] = _built(method)
+        entries[f"{label} ({taken + 1})" if taken else label] = build(method)
     if not entries:
         raise InputError("No method was chosen. Name one, or leave the choice out.")
     return entries
@@ -102,76 +143,43 @@ def _entries(methods: Methods) -> dict[str, Method]:
 def _built(method: Any) -> Method:
     if not isinstance(method, str):
         return make_method(method)
-    name, _, rest = method.partition(":")
-    options = {}
-    for item in filter(None, rest.split(",")):
-        key, _, text = (part.strip() for part in item.partition("="))
-        if not (key and text):
-            raise InputError(f"In {method!r}, write each option as NAME=VALUE, as in ph:rho=2.")
-        options[key.replace("-", "_")] = _value(text)
+    name, options = entry_of(method)
     try:
-        return make_method(name.strip(), **options)
+        return make_method(name, **options)
     except TypeError:
         raise InputError(f"In {method!r}, an option that must be a number is not one.") from None
 
 
-def _value(text: str) -> Any:
-    for kind in (int, float):
-        with suppress(ValueError):
-            return kind(text)
-    return {"true": True, "false": False}.get(text.lower(), text)
-
-
-def _try(
-    label: str, method: Method, exact: Cleared, rules: Rules, bench: Bench
-) -> tuple[dict[str, Any], list[Iteration]]:
+def _clear(
+    exact: Cleared, rules: Rules, bench: Bench, method: Method, watch: Watch
+) -> dict[str, Any]:
     # Factorisations are cached by network, so a copy keeps one method from helping the next.
     window = replace(exact.window, network=replace(exact.window.network))
-    iterations: list[Iteration] = []
-
-    def note(it: Iteration) -> None:
-        if iterations and it.seconds // _SILENCE > iterations[-1].seconds // _SILENCE:
-            bench.say(f"  iteration {it.number}, {it.seconds:.0f} s: gap {it.gap:.1e}")
-        iterations.append(it)
-
-    bench.say(f"Solving by {label}")
     started = time.perf_counter()
     try:
         cleared = clear_window(
-            window, method, bench.ranks,
-            gap=rules.gap, time_limit=rules.time_limit, callback=note,
-        )  # fmt: skip
+            window, method, bench.ranks, gap=rules.gap, time_limit=rules.time_limit, callback=watch
+        )
     except (SolverError, InfeasibleWindowError) as error:
         status = "limit" if isinstance(error.__cause__, LimitError) else "failed"
-        row = {"status": status, "seconds": time.perf_counter() - started, "message": str(error)}
-        if iterations:
-            row["lower_bound"] = iterations[-1].lower_bound
-    else:
-        errors = {name: _price_error(name, cleared, exact) for name in _PRICES}
-        row = {
-            "status": cleared.status,
-            "cost": cleared.certificate.cost,
-            "lower_bound": cleared.lower_bound,
-            "gap": cleared.gap,
-            "seconds": cleared.seconds,
-            "lmp_error": errors["lmp"],
-            "price_error": max(errors.values()),
-            "message": "",
-        }
-    own = (iterations[-1].gap, iterations[-1].seconds) if iterations else (math.nan, math.nan)
-    row |= {"method": label, "iterations": len(iterations)}
-    return row | {"own_gap": own[0], "own_seconds": own[1]}, iterations
+        return {"status": status, "seconds": time.perf_counter() - started, "message": str(error)}
+    errors = {name: _price_error(name, cleared, exact) for name in _PRICES}
+    return {
+        "status": cleared.status,
+        "cost": cleared.certificate.cost,
+        "lower_bound": cleared.lower_bound,
+        "gap": cleared.gap,
+        "seconds": cleared.seconds,
+        "lmp_error": errors["lmp"],
+        "price_error": max(errors.values()),
+        "message": "",
+    }
 
 
 def _price_error(name: str, cleared: Cleared, exact: Cleared) -> float:
     """In the binding interval, as only its prices are paid."""
     difference = getattr(cleared.prices, name)[0] - getattr(exact.prices, name)[0]
     return float(np.abs(difference).max(initial=0.0))
-
-
-def _step(label: str, it: Iteration) -> dict[str, Any]:
-    values = (label, it.number, it.lower_bound, it.upper_bound, it.gap, it.seconds)
-    return {**it.extra, **dict(zip(_STEPS, values, strict=True))}
 
 
 def _write(out: Path, tables: Sequence[pd.DataFrame], optimum: float, title: str) -> None:

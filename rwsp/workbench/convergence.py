@@ -49,7 +49,7 @@ def draw(iterations: pd.DataFrame, optimum: float, title: str) -> Figure:
             axes.xaxis.set_minor_formatter(NullFormatter())
         axes.grid(color="0.92")
         axes.spines[["top", "right"]].set_visible(False)
-    figure.suptitle(f"{title}: optimum ${optimum:,.2f}", parse_math=False)
+    figure.suptitle(title, parse_math=False)
     if len(iterations):
         figure.legend(loc="outside lower center", ncols=4, frameon=False)
     return figure

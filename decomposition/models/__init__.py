@@ -1,0 +1,1 @@
+"""Pyomo models in mpi-sppy's convention, as problems."""
