@@ -17,6 +17,7 @@ from examples.benchmarks.baseline import baseline
 from rwsp.errors import InfeasibleWindowError, RwspError
 from rwsp.market.clearing import clear_window
 from rwsp.methods.registry import make_method
+from tests.equipped import equipped
 from tests.markets import names, random_window
 
 
@@ -39,7 +40,7 @@ def twinned(window):
 
 def strained(seed):
     """Costs from 0.01 to 10,000 and below zero, probabilities down to 1e-9 and zero, identical
-    units, zero ramps and islanding."""
+    units, zero ramps and islanding. Half have stores, from a few kWh to a few TWh, or limits."""
     rng = np.random.default_rng([seed, 7])
     count = rng.choice([0, 1, 3, 8, 30, 120], p=[0.05, 0.1, 0.35, 0.35, 0.13, 0.02])
     buses = 12 if rng.random() < 0.1 else None
@@ -71,7 +72,10 @@ def strained(seed):
         scenarios = replace(scenarios, probability=weight, total_probability=weight.sum())
     loads = replace(window.loads, shed_cost=window.loads.shed_cost * rng.choice([1, 10]))
     window = replace(window, generators=replace(units, **changes), scenarios=scenarios, loads=loads)
-    return twinned(window) if rng.random() < 0.3 else window
+    window = twinned(window) if rng.random() < 0.3 else window
+    if rng.random() < 0.5:
+        window = equipped(window, seed // 2, size=rng.choice([1e-3, 1, 1, 1e5]))
+    return window
 
 
 def reference_cost(window):
@@ -87,8 +91,10 @@ def outcomes(seed, method="benders"):
     for _ in range(3):
         try:
             cleared = clear_window(window, solver, Ranks())
-        except InfeasibleWindowError:
-            assert baseline(replace(window, relaxed=True))[1] == np.inf, "it was feasible"
+        except InfeasibleWindowError as error:
+            # A limit that the forecast breaks is refused, though imbalance could mend it.
+            form = window if "while the forecast" in str(error) else replace(window, relaxed=True)
+            assert baseline(form)[1] == np.inf, "it was feasible"
             yield "refused as infeasible"
             return
         cost, expected = cleared.certificate.cost, reference_cost(cleared.window)
@@ -99,6 +105,10 @@ def outcomes(seed, method="benders"):
         window = replace(
             window,
             start=window.start + 1,
+            fleets={
+                kind: replace(fleet, held=fleet.held_after(solution.energy[0, fleet.blocks]))
+                for kind, fleet in window.fleets.items()
+            },
             demand=window.demand * rng.uniform(0.85, 1.15),
             previous_low=total(solution.energy[0] - solution.reserve_down[0]),
             previous_high=total(solution.energy[0] + solution.reserve_up[0]),

@@ -92,7 +92,8 @@ def add_network(lp, window, t, outage, limit, demand, available, weight, supply)
     ]
     if coupler.any():
         across, lines = sparse.csr_array(incidence)[coupler], live[coupler]
-        terms.append((-across.T, lp.variables(len(lines), 0.0, -limit[lines], limit[lines])))
+        chosen = lp.variables(len(lines), 0.0, -limit[lines], limit[lines])
+        terms.append((-across.T, chosen))
         lp.constrain(network.shift[lines], network.shift[lines], (across, angle))
     if window.relaxed:
         for sign in (1.0, -1.0):
@@ -101,6 +102,55 @@ def add_network(lp, window, t, outage, limit, demand, available, weight, supply)
     net = placed(window.loads.bus, buses) @ demand - incidence.T @ shifted
     lp.constrain(net, net, *terms)
     lp.constrain(shifted - limit[live], shifted + limit[live], (flow, angle))
+    if interfaces := window.interfaces:
+        on_lines = interfaces.on_lines[:, live]
+        summed = [(on_lines @ flow, angle), (interfaces.on_links, transfer)]
+        summed += [(on_lines[:, coupler], chosen)] if coupler.any() else []
+        add_interfaces(lp, interfaces, t, weight, -on_lines @ shifted, summed)
+
+
+def add_storage(lp, stores, schedule):
+    """`schedule` has each interval's columns of energy, up reserve and down reserve.
+
+    Stored energy is a sum from the window's start here, where rwsp's own forms carry levels.
+    """
+    count, hours = len(stores.names), stores.hours
+    by_store = np.kron(np.eye(count), [1.0, 1.0])
+    idle, lowest, highest = stores.held, [], []  # the level with no output or spill, and its terms
+    for t, columns in enumerate(schedule):
+        energy, up, down = (own[stores.blocks] for own in columns)
+        keep, drain = np.diag(stores.keep[t]), hours * by_store * stores.drain[t]
+        idle = keep @ idle + hours * stores.inflow[t]
+        spill = (-hours * np.eye(count), lp.variables(count, 0.0, 0.0, stores.inflow[t]))
+        lowest = [(keep @ m, v) for m, v in lowest] + [spill, (-drain, energy), (-drain, up)]
+        highest = [(keep @ m, v) for m, v in highest] + [spill, (-drain, energy), (drain, down)]
+        lp.constrain(stores.energy_min[t] - idle, np.inf, *lowest)
+        lp.constrain(-np.inf, stores.energy_max[t] - idle, *highest)
+    short = (np.eye(count), lp.variables(count, stores.target_cost[-1] / hours))
+    lp.constrain(np.nan_to_num(stores.target[-1] - idle, nan=-np.inf), np.inf, short, *lowest)
+
+
+def add_unit_limits(lp, limits, schedule):
+    for t, (energy, up, down) in enumerate(schedule):
+        c = np.zeros((3, len(limits.names), len(energy)))
+        np.add.at(c, (limits.product, limits.limit, limits.block), limits.coefficient)
+        plus, minus = np.maximum(c[0], 0), np.minimum(c[0], 0)
+        most = [(c[0], energy), (c[1] + plus, up), (c[2] - minus, down)]
+        least = [(c[0], energy), (c[1] + minus, up), (c[2] - plus, down)]
+        lp.constrain(-np.inf, limits.upper[t], *most, _excess(lp, limits, t, 1.0, -1.0))
+        lp.constrain(limits.lower[t], np.inf, *least, _excess(lp, limits, t, 1.0, 1.0))
+
+
+def add_interfaces(lp, interfaces, t, weight, constant, terms):
+    """Their values are `constant` plus the terms."""
+    excesses = [_excess(lp, interfaces, t, weight, sign) for sign in (1.0, -1.0)]
+    lp.constrain(interfaces.lower[t] - constant, interfaces.upper[t] - constant, *terms, *excesses)
+
+
+def _excess(lp, limits, t, weight, sign):
+    soft = np.isfinite(limits.penalty[t])
+    cost = weight * np.where(soft, limits.penalty[t], 0.0)
+    return sign * np.eye(len(soft)), lp.variables(len(soft), cost, 0.0, np.where(soft, np.inf, 0.0))
 
 
 def extensive_form(window: Window) -> highspy.Highs:
@@ -108,7 +158,7 @@ def extensive_form(window: Window) -> highspy.Highs:
     lp, units, scenarios, loads = Program(), window.generators, window.scenarios, window.loads
     blocks, buses, count = len(units.owner), len(window.network.buses), len(loads.names)
     one, total = sparse.eye_array(blocks), placed(units.owner, len(units.names))
-    at_bus, before = placed(units.block_bus, buses), None
+    at_bus, before, schedule = placed(units.block_bus, buses), None, []
     for t in range(window.length):
         outages = [scenarios.outages[kind] for kind in scenarios.outage[t]]
         running = [~np.isin(units.owner, outage.generators) for outage in outages]
@@ -128,6 +178,7 @@ def extensive_form(window: Window) -> highspy.Highs:
             lp.constrain(-np.inf, units.ramp_up[t], *rise, *before[1])
             lp.constrain(-np.inf, units.ramp_down[t], *fall, *before[0])
         before = rise, fall
+        schedule.append((energy, up, down))
         add_network(
             lp, window, t, Outage(window.lines_out), window.ratings.limit[t],
             window.demand[t], window.availability[t], 1.0, [(at_bus, energy)],
@@ -149,6 +200,10 @@ def extensive_form(window: Window) -> highspy.Highs:
             available = window.availability[t] + scenarios.errors[t, s, count:]
             limit = window.ratings.emergency_limit[t]
             add_network(lp, window, t, outages[s], limit, demand, available, weight, supply)
+    if stores := window.fleets.get("storage"):
+        add_storage(lp, stores, schedule)
+    if window.limits:
+        add_unit_limits(lp, window.limits, schedule)
     return lp.load()
 
 

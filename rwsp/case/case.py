@@ -23,6 +23,7 @@ from rwsp.case.rules import check_rules
 from rwsp.case.save import save_case
 from rwsp.case.schema import SCENARIO_TABLES, SCHEMAS
 from rwsp.case.settings import Sampling, Settings, read_settings
+from rwsp.case.user_limits.tables import build_limits
 from rwsp.case.validate import Contents, check_tables
 from rwsp.case.windows import serving
 from rwsp.errors import InputError
@@ -63,6 +64,7 @@ class Case:
         built = [kind.build(tables, len(self.intervals), self.hours) for kind in SCHEDULED]
         self.generators = built[0][0]
         self.units, self.fleets = joined(built)  # of every scheduled kind, the generators first
+        self.limits, self.interfaces = build_limits(tables, self.units, len(self.intervals))
         for kind in FORECAST:
             setattr(self, kind.schema.name, kind.build(tables[kind.schema.name]))
 

@@ -11,6 +11,7 @@ from rwsp.case.checker import ROUNDING, Checker
 from rwsp.case.history import error_paths
 from rwsp.case.kinds import KINDS
 from rwsp.case.settings import Settings
+from rwsp.case.user_limits.tables import check_limits
 from rwsp.case.validate import Contents
 from rwsp.case.windows import listed_for
 from rwsp.tables.names import keyword
@@ -35,6 +36,7 @@ def check_rules(settings: Settings | None, contents: Contents, problems: Problem
     if limits.check_sizes(settings, contents, problems):
         for kind in KINDS:
             kind.check(rules)
+        check_limits(rules)
         rules.schedules()
         if settings:
             rules.forecasts(settings.window)

@@ -7,6 +7,7 @@ from math import inf
 
 from rwsp.case.columns import RATES, equipment, limit, optional, series
 from rwsp.case.kinds import KINDS
+from rwsp.case.user_limits import tables as user_limits
 from rwsp.tables.schema import Column, Schema
 
 
@@ -62,6 +63,7 @@ _SCHEMAS = (  # each refers only to those before it
         ("interval", "generator", "up_to_mw"),
     ),
     _keyed("commitment", _INTERVAL, members=("generators",), member=replace(_SOME, holds="flag")),
+    *user_limits.SCHEMAS,
     Schema(
         "scenarios",
         (_WINDOW, Column("scenario", "name"), Column("probability", low=0, high=1)),

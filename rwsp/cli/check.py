@@ -18,6 +18,7 @@ def check(source: CaseArgument) -> None:
         ("line", "lines"): case.network.lines,
         ("link", "links"): case.links.names,
         **{(kind.name, kind.schema.name): names_of(tables[kind.schema.name]) for kind in KINDS},
+        ("limit", "limits"): names_of(tables["limits"]),
     }
     sizes = [f"{len(names):,} {nouns[len(names) > 1]}" for nouns, names in counts.items() if names]
     scenarios, length = scenario_count(case, 0), len(case.span(0))

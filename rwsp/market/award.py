@@ -42,7 +42,7 @@ class Award:
         return Award(
             quantity=_binding(solution.energy, solution.reserve_up, solution.reserve_down),
             cost=_binding(units.energy_cost, *reserve_costs),
-            no_ramp_price=_binding(*prices.market),
+            no_ramp_price=_binding(*prices.no_ramp),
             ramp_price=_binding(*prices.own),
             bounds=_binding(units.block_min, units.block_max),
             caps=_binding(units.reserve_up_max, units.reserve_down_max),

@@ -13,6 +13,7 @@ from decomposition.progress import Iteration, Progress, relative_gap
 from decomposition.ranks import Ranks
 from rwsp.errors import InfeasibleWindowError, SolverError
 from rwsp.market.infeasibility import describe_imbalance, explain_infeasible, stuck_unit
+from rwsp.market.limits import unmet, unmet_with_forecast
 from rwsp.methods.interface import Context, Method
 from rwsp.pricing.certificate import Certificate, certify
 from rwsp.pricing.prices import Prices, extract_prices
@@ -55,13 +56,9 @@ def clear_window(
     if stuck := stuck_unit(window):
         raise InfeasibleWindowError(f"{place} is infeasible: {stuck}")
     try:
-        proven, setback = _with_recovery(window, method, Context(ranks, progress, gap))
+        proven, setback = _within_limits(window, method, Context(ranks, progress, gap))
         window, solution, certificate, status, bound = proven
         prices = extract_prices(window, solution, ranks)
-    except InfeasibleError:
-        raise InfeasibleWindowError(
-            f"{place} is infeasible: {explain_infeasible(window)}"
-        ) from None
     except SolveError as error:
         raise SolverError(f"{place}: {error}") from error
 
@@ -95,6 +92,19 @@ class _Proven(NamedTuple):
     certificate: Certificate
     status: Status
     bound: float
+
+
+def _within_limits(window: Window, method: Method, context: Context) -> tuple[_Proven, str | None]:
+    """Imbalance may mend a window, but may not stand in for a limit that the forecast breaks."""
+    try:
+        proven, setback = _with_recovery(window, method, context)
+    except InfeasibleError:
+        reason = unmet(replace(window, relaxed=True), context.ranks) or explain_infeasible(window)
+    else:
+        was_mended = not window.relaxed and proven.certificate.nominal_imbalance.any()
+        if not (was_mended and (reason := unmet_with_forecast(window) or "")):
+            return proven, setback
+    raise InfeasibleWindowError(f"interval {window.label} is infeasible: {reason}")
 
 
 def _with_recovery(window: Window, method: Method, context: Context) -> tuple[_Proven, str | None]:

@@ -68,6 +68,10 @@ def describe_imbalance(window: Window, solution: Solution, certificate: Certific
         parts.append(f"so are {len(buses) - 3} more buses")
     if solution.requirement_short is not None and solution.requirement_short.max() > _SLACK:
         parts.append(f"reserve is up to {solution.requirement_short.max():.6g} MW short")
+    if limits := window.limits:
+        dual = solution.dual("limit_max") + solution.dual("limit_min")
+        tight = (dual * limits.scale * ~limits.soft > 1e-9).any(axis=0)
+        parts += [f"the hard limit {limits.names[m]} binds" for m in np.flatnonzero(tight)[:3]]
     return "; ".join(parts) or f"the imbalance is below {_SLACK:g} MW"
 
 

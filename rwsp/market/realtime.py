@@ -14,9 +14,11 @@ from rwsp.errors import InfeasibleWindowError, SolverError
 from rwsp.grid.topology import topology
 from rwsp.market.award import Award
 from rwsp.market.infeasibility import explain_infeasible
+from rwsp.market.limits import describe_excess
 from rwsp.market.programs import Program, sparse_matrix
 from rwsp.window.data import Window
 from rwsp.window.injections import Injections
+from rwsp.window.network import network_bounds, network_rows
 
 _ROUND_OFF = 1e-7  # MW
 _ROWS_AT_ONCE = 20
@@ -44,7 +46,10 @@ class RealTime:
 
 def redispatch(window: Window, award: Award, actual: Actual) -> RealTime:
     """Operate the binding interval. Lines have their emergency limits, as in a scenario."""
-    units, at = window.generators, Injections(replace(window, relaxed=True), apart=True)
+    interfaces = window.interfaces and window.interfaces.softened(window.imbalance_cost)
+    at = Injections(replace(window, relaxed=True, interfaces=interfaces), apart=True)
+    units, is_hard = window.generators, ~window.interfaces.soft[0] if window.interfaces else []
+    beyond = np.array([at.over, at.under])[:, is_hard]  # these only tell which limit is at fault
     tripped = np.isin(units.owner, actual.outage.generators)
     energy, reserve_up, reserve_down = np.where(tripped, 0.0, award.quantity)
     cost, lower, upper = at.terms(0, actual.outage.lines, window.ratings.emergency_limit[0])
@@ -61,8 +66,13 @@ def redispatch(window: Window, award: Award, actual: Actual) -> RealTime:
 
     bounds = np.array([lower, upper])
     program = _GridProgram(window, actual.outage.lines, injection, effect, bounds)
-    best = _cheapest(program, at, cost * direction, bounds)
+    best = _cheapest(program, at, cost * direction, bounds, beyond.ravel())
     best[np.abs(best) < _ROUND_OFF] = 0.0
+    if interfaces and best[beyond].any():
+        excess = np.zeros((1, len(window.limit_names)))
+        excess[0, interfaces.position[is_hard]] = best[beyond].sum(axis=0)
+        reason = describe_excess(window, excess, "")
+        raise InfeasibleWindowError(f"interval {window.label} fails in real time: {reason}")
 
     moved = best[at.raising] - best[at.lowering] - award.quantity[0] * tripped
     price = np.where(moved > 0.0, units.redispatch_up_cost[0], units.redispatch_down_cost[0])
@@ -78,18 +88,21 @@ def redispatch(window: Window, award: Award, actual: Actual) -> RealTime:
     )
 
 
-def _cheapest(program: Program, at: Injections, cost: Floats, bounds: Floats) -> Floats:
+def _cheapest(
+    program: Program, at: Injections, cost: Floats, bounds: Floats, beyond: Ints
+) -> Floats:
     """With the least imbalance that will do, and then the least harm by shedding."""
     imbalance = np.r_[at.short, at.long]
     usual = np.ones(len(cost), bool)
-    usual[imbalance] = usual[at.shed] = False
+    usual[imbalance] = usual[at.shed] = usual[beyond] = False
     program.set_bounds(np.where(usual, bounds, 0.0))
     best = program.try_minimise(np.where(usual, cost, 0.0))
     if best is not None:
         return best
     program.set_bounds(bounds)
     worth = np.maximum(cost[at.shed], 1.0)  # even a load that is free to shed waits its turn
-    for last_resort, weight in ((imbalance, 1.0), (at.shed, worth / worth.max(initial=1.0))):
+    resorts = [(imbalance, 1.0), (at.shed, worth / worth.max(initial=1.0))]
+    for last_resort, weight in [(beyond, 1.0)] * bool(len(beyond)) + resorts:
         harm = np.zeros_like(cost)
         harm[last_resort] = weight
         program.add_rows(harm[None], [-np.inf], [harm @ program.minimise(harm) + 1e-9])
@@ -111,10 +124,11 @@ class _GridProgram(Program):
         name = f"the real-time re-dispatch of interval {window.label}"
         super().__init__(name, no_rows, np.zeros((2, 0)), bounds)
         self._window, self._effect = window, effect
-        self._grid = topology(window.network, lines_out)
-        limits = np.array(self._grid.bounds(window.ratings.emergency_limit[0]))
-        self._room = limits - self._grid.apply(injection[:, None])[:, 0]  # (2, islands + L)
-        self._enforce(np.arange(self._grid.islands))
+        grid = topology(window.network, lines_out)
+        self._grid = network_rows(window, grid)
+        limits = np.array(network_bounds(window, grid, 0, window.ratings.emergency_limit[0]))
+        self._room = limits - self._grid.apply(injection[:, None])[:, 0]  # (2, rows)
+        self._enforce(np.arange(grid.islands))
 
     def try_minimise(self, cost: Floats) -> Floats | None:
         while (best := super().try_minimise(cost)) is not None:

@@ -13,6 +13,7 @@ from rwsp.case.kinds import FORECAST
 from rwsp.case.kinds.kind import PRODUCTS
 from rwsp.market.award import Award
 from rwsp.market.clearing import Cleared
+from rwsp.market.limits import LimitPrices, limit_prices
 from rwsp.market.realtime import RealTime
 from rwsp.window.data import Window
 
@@ -28,6 +29,7 @@ class Entry(NamedTuple):
 class Settlement:
     ledger: list[Entry]  # sums to zero
     deviation_charge: dict[str, Floats]  # (n,) $ charged, by forecast kind
+    limits: LimitPrices
     totals: dict[str, float]  # $; the realised ones are NaN without actuals
 
 
@@ -60,6 +62,10 @@ def settle(
         totals[f"{name}_payments"] = kind.sign * (paid.sum() - charge[name].sum())
         rent += expected_charge[name].sum() - paid.sum()
 
+    limits = limit_prices(window, cleared.solution, prices, cleared.certificate)
+    ledger.append(Entry("limit", "rent", limits.limit, limits.rent))
+    rent -= limits.rent.sum()
+
     expected = cleared.certificate.recourse_cost[0] + cleared.certificate.imbalance_cost[0]
     operator = {"expected_surplus": rent - expected, "expected_readjustment": expected}
     if realised_charges is not None:
@@ -81,10 +87,14 @@ def settle(
         "realised_cost": bid_cost + realised,
         "load_payments": totals.pop("load_payments"),
         **totals,
+        "limit_rent": limits.rent.sum(),
+        "limit_penalty": limits.penalty_cost.sum(),
         "expected_surplus": operator["expected_surplus"],
         "realised_surplus": np.nan if real_time is None else sum(operator.values()),
     }
-    return Settlement(ledger, charge, {name: float(value) for name, value in totals.items()})
+    return Settlement(
+        ledger, charge, limits, {name: float(value) for name, value in totals.items()}
+    )
 
 
 def _real_time_entries(window: Window, real_time: RealTime) -> Iterator[Entry]:

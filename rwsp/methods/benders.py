@@ -20,6 +20,7 @@ from rwsp.methods.warm import Memory, cold_start
 from rwsp.window.arrays import Layout, RowNumbers, first_stage
 from rwsp.window.data import Window
 from rwsp.window.injections import Injections
+from rwsp.window.network import network_rows
 from rwsp.window.recourse import Group, second_stage
 from rwsp.window.solution import Columns, NetworkDuals, Operation, Solution, dual_fields
 
@@ -69,12 +70,16 @@ def _solution(
     def duals() -> list[NetworkDuals]:
         grid, only = topology(window.network, window.lines_out), np.zeros(1, dtype=np.int64)
         found = [
-            _network_duals(grid, t, None, RecourseDuals(slice(1), only, which, values[None]))
+            _network_duals(
+                window, grid, t, None, RecourseDuals(slice(1), only, which, values[None])
+            )
             for t, (which, values) in enumerate(result.duals.implicit)
         ]
         for g, group in enumerate(groups):
             for run in result.recourse_duals(g):
-                own = _network_duals(group.grid, group.interval, group.members[run.run], run)
+                own = _network_duals(
+                    window, group.grid, group.interval, group.members[run.run], run
+                )
                 found.append(
                     own if group.recourse.changes is None else _in_service(group, run, own)
                 )
@@ -124,13 +129,24 @@ def operation_of(
 
 
 def _network_duals(
-    grid: Topology, t: int, members: Ints | None, duals: RecourseDuals
+    window: Window, grid: Topology, t: int, members: Ints | None, duals: RecourseDuals
 ) -> NetworkDuals:
     binding = duals.values.any(axis=0)
     rows, values = duals.rows[binding], duals.values[:, binding]
-    is_line = rows >= grid.islands
-    congestion = Columns(rows[is_line] - grid.islands, -values[:, is_line])
-    return NetworkDuals(t, members, duals.line, values @ grid.take(rows), congestion)
+    network, line = window.network, rows - grid.islands
+    is_line, is_interface = (line >= 0) & (line < len(network.lines)), line >= len(network.lines)
+    interface = None
+    if window.interfaces:
+        interface = np.zeros((len(values), len(window.interfaces)))
+        interface[:, line[is_interface] - len(network.lines)] = -values[:, is_interface]
+    return NetworkDuals(
+        interval=t,
+        scenarios=members,
+        row=duals.line,
+        nodal=values @ network_rows(window, grid).take(rows)[:, : len(network.buses)],
+        congestion=Columns(line[is_line], -values[:, is_line]),
+        interface=interface,
+    )
 
 
 def _in_service(group: Group, run: RecourseDuals, duals: NetworkDuals) -> NetworkDuals:

@@ -59,7 +59,8 @@ def read_solution(window: Window, solved: Solved, ranks: Ranks) -> Solution:
     def network_duals() -> Iterator[NetworkDuals]:
         for t, members, cases in batches():
             nodal, lines = stack(duals, "nodal", t, cases), stack(duals, "congestion", t, cases)
-            yield NetworkDuals(t, members, np.arange(len(cases)), nodal.values, lines)
+            summed = stack(duals, "interface", t, cases).values if window.interfaces else None
+            yield NetworkDuals(t, members, np.arange(len(cases)), nodal.values, lines, summed)
 
     schedule, dual = values[_NOMINAL], duals[_NOMINAL]
     required = window.reserve_requirement is not None
@@ -104,7 +105,11 @@ def _read(window: Window, solved: Solved) -> Iterator[tuple[int, _Arrays, _Array
             "imbalance": value(case.short, length, buses) - value(case.long, length, buses),
         }
         congestion = -dual(case.line_limit, length, lines)
-        return values, {"nodal": dual(case.balance, length, buses), "congestion": congestion}
+        duals = {"nodal": dual(case.balance, length, buses), "congestion": congestion}
+        if window.interfaces:
+            shape = window.interfaces.upper.shape
+            duals["interface"] = dual(case.interface_min, *shape) - dual(case.interface_max, *shape)
+        return values, duals
 
     for model in solved.models:
         values, duals = network(model.nominal)

@@ -37,7 +37,7 @@ class Memory:
     sizes: tuple[int, ...]
     columns: Bools  # (W, ...) as in `Layout.interval`, those off their lower bounds
     binding: dict[str, Bools]  # (W, n) the rows that had a dual, in the families where few do
-    nominal_lines: Ints
+    nominal_lines: Ints  # and interfaces, numbered after them
 
     @staticmethod
     def of(window: Window, at: Layout, rows: RowNumbers, result: Result) -> Memory:
@@ -66,7 +66,9 @@ class Memory:
         for variables in window.constraints.variables:
             columns[at.columns[variables.name][variables.present]] = True
         kinds = at.injections
-        columns[at.nominal] = ~np.isin(kinds.nominal, np.r_[kinds.short, kinds.long])
+        columns[at.nominal] = ~np.isin(
+            kinds.nominal, np.r_[kinds.short, kinds.long, kinds.over, kinds.under]
+        )
         limits = np.concatenate(
             [rows[name][had[same_lead] | had[same_hour]] for name, had in self.binding.items()]
         )
@@ -81,5 +83,6 @@ class Memory:
 
 def _sizes(window: Window) -> tuple[int, ...]:
     units = window.generators
+    branches = len(window.network.lines) + len(window.interfaces or ())
     items = (family.upper.shape[1] for family in window.constraints.rows)
-    return len(units.owner), len(np.unique(units.bus)), len(window.network.lines), *items
+    return len(units.owner), len(np.unique(units.bus)), branches, *items

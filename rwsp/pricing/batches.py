@@ -99,6 +99,7 @@ class DualBatch:
     limit: Floats  # (L,) MW
     nodal: Floats  # (J, N)
     congestion: Columns  # (J, lines), the couplers included
+    interface: Floats  # (J, I)
     probability: Floats  # (J,)
     mean_error: Floats  # (J, D + R) MW
     row: Ints  # (n,)
@@ -124,6 +125,7 @@ class DualBatch:
             limit=batch.limit,
             nodal=duals.nodal,
             congestion=congestion_of(window, duals, out.lines),
+            interface=interface_of(window, duals),
             probability=probability,
             mean_error=sum_rows(batch.errors, duals.row, rows, share),
             row=duals.row,
@@ -137,6 +139,16 @@ class DualBatch:
         return values[self.row[chosen]] * self.share[chosen, None], self.errors[chosen]
 
 
+def interface_of(window: Window, duals: NetworkDuals) -> Floats:
+    """(J, I) ψ"""
+    if duals.interface is None and window.interfaces:
+        raise SolveError(
+            "the method gave no duals for the interfaces, which this case has. "
+            "Make its solution with rwsp.Toolkit, which gives them"
+        )
+    return np.zeros((len(duals.nodal), 0)) if duals.interface is None else duals.interface
+
+
 def congestion_of(window: Window, duals: NetworkDuals, lines_out: tuple[int, ...]) -> Columns:
     """φ. A coupler's flow costs nothing, so its limit is worth the difference of ω across it."""
     network, given = window.network, duals.congestion
@@ -144,6 +156,8 @@ def congestion_of(window: Window, duals: NetworkDuals, lines_out: tuple[int, ...
         return given
     live, kept = np.setdiff1d(network.couplers, lines_out), ~np.isin(given.index, network.couplers)
     across = duals.nodal[:, network.to_bus[live]] - duals.nodal[:, network.from_bus[live]]
+    if window.interfaces:  # less what they charge for it
+        across -= interface_of(window, duals) @ window.interfaces.on_lines[:, live]
     return Columns(np.r_[given.index[kept], live], np.hstack([given.values[:, kept], across]))
 
 

@@ -37,6 +37,8 @@ class Certificate:
     renewable: Floats  # (W, R) MW in the nominal case
     transfer: Floats  # (W, H) MW in the nominal case
     nominal_imbalance: Floats  # (W, N) MW, short minus long
+    limit_excess: Floats  # (W, limits) the furthest beyond each, nominal or in a scenario
+    limit_penalty: Floats  # (W, limits) $, nominal plus expected
     primal_where: str  # the kind of constraint with the worst violation
     dual_where: str
 
@@ -61,7 +63,7 @@ def certify(window: Window, solution: Solution, ranks: Ranks) -> Certificate:
         lambda: (PrimalCheck(window, solution), DualCheck(window, solution, ranks.is_root))
     )
     sums = [primal.recourse_cost, primal.scenario_imbalance_cost, dual.constant, dual.slopes]
-    sum_over_ranks(sums, ranks)
+    sum_over_ranks([*sums, primal.scenario_limit_penalty], ranks)
     bound = window.hours * dual.bound()
     worst = ranks.allgather([(h.residuals.worst, h.residuals.where) for h in (primal, dual)])
     (primal_residual, primal_where), (dual_residual, dual_where) = map(
@@ -72,6 +74,7 @@ def certify(window: Window, solution: Solution, ranks: Ranks) -> Certificate:
     imbalance_cost = window.hours * (nominal_imbalance_cost + primal.scenario_imbalance_cost)
     recourse_cost = window.hours * primal.recourse_cost
     cost = float(window.hours * primal.bid_cost + recourse_cost.sum() + imbalance_cost.sum())
+    cost += window.hours * float(primal.scenario_limit_penalty.sum())
     return Certificate(
         cost=cost,
         bound=bound,
@@ -85,6 +88,8 @@ def certify(window: Window, solution: Solution, ranks: Ranks) -> Certificate:
         renewable=primal.renewable,
         transfer=primal.transfer,
         nominal_imbalance=primal.nominal_imbalance,
+        limit_excess=ranks.max(primal.limit_excess) if window.interfaces else primal.limit_excess,
+        limit_penalty=window.hours * (primal.limit_penalty + primal.scenario_limit_penalty),
         primal_where=primal_where,
         dual_where=dual_where,
     )

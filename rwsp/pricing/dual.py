@@ -10,6 +10,7 @@ import numpy as np
 
 from decomposition.types import Floats
 from rwsp.pricing.batches import DualBatch
+from rwsp.pricing.limits import relax, relax_unit_limits
 from rwsp.pricing.physics import power_flow
 from rwsp.pricing.residuals import FAR, Residuals, within_reach
 from rwsp.pricing.storage import relax_levels
@@ -34,11 +35,18 @@ class DualCheck:
         self.residuals.require_cover()
 
     def _network(self, batch: DualBatch) -> None:
-        """Angles are free, so their reduced costs must vanish: Aᵀ·b·(A·ω + φ) = 0."""
+        """Angles are free, so their reduced costs must vanish: Aᵀ·b·(A·ω + φ + Cᵀ·ψ) = 0."""
         grid = power_flow(self._window.network, batch.out.lines)
         lines, congestion = batch.congestion.index, batch.congestion.values
         spread = grid.incidence @ batch.nodal.T
         spread[lines] += congestion.T
+        if interfaces := self._window.interfaces:
+            spread += (batch.interface @ interfaces.on_lines).T
+            at_max, at_min = np.maximum(batch.interface, 0.0), np.maximum(-batch.interface, 0.0)
+            weight = batch.probability[:, None]
+            self.constant += relax(
+                interfaces, batch.interval, at_max, at_min, weight, self.residuals
+            )
         spread[batch.out.further_places] = 0.0
         reduced = grid.branches.T @ (grid.susceptance[:, None] * spread)
         self.residuals.note("Kirchhoff's laws", np.abs(reduced).sum(axis=1) / grid.stiffness)
@@ -65,6 +73,8 @@ class DualCheck:
             self.constant -= np.vdot(value, within_reach(available, value))
         if links.names:
             margin = batch.nodal[:, links.from_bus] - batch.nodal[:, links.to_bus]
+            if window.interfaces:
+                margin += batch.interface @ window.interfaces.on_links
             least, most = window.ratings.min_transfer[t], window.ratings.max_transfer[t]
             self.constant += np.vdot(
                 margin, within_reach(np.where(margin > 0, least, most), margin)
@@ -109,8 +119,11 @@ class DualCheck:
             up, down = up - price[0][:, None], down - price[1][:, None]
             if window.relaxed:
                 self.residuals.note("the imbalance cost", price - window.imbalance_cost)
-        energy = units.energy_cost + self.slopes[0] + (on_high + on_low)
-        up, down = up + self.slopes[1], down + self.slopes[2]
+        slopes = self.slopes.copy()
+        if window.limits:
+            total += relax_unit_limits(window.limits, solution, slopes, self.residuals)
+        energy = units.energy_cost + slopes[0] + (on_high + on_low)
+        up, down = up + slopes[1], down + slopes[2]
         low, high = solution.energy - solution.reserve_down, solution.energy + solution.reserve_up
         least = self._near(units.block_min, low, np.maximum(energy, -down))
         most = -self._near(-units.block_max, -high, np.maximum(-energy, -up))

@@ -8,7 +8,7 @@ import numpy as np
 
 from decomposition.ranks import Ranks
 from decomposition.types import Floats
-from rwsp.pricing.batches import DualBatch, congestion_of, sum_over_ranks
+from rwsp.pricing.batches import DualBatch, congestion_of, interface_of, sum_over_ranks
 from rwsp.window.data import Window
 from rwsp.window.solution import Solution
 
@@ -21,6 +21,8 @@ class Prices:
     scenario: Floats  # (W, N) Σ ω over scenarios
     line_nominal: Floats  # (W, L) φ of the nominal case
     line_scenario: Floats  # (W, L) Σ φ over scenarios
+    interface_max: Floats  # (W, I) Σ ψ where it is positive, the nominal case included
+    interface_min: Floats  # (W, I) −Σ ψ where it is negative
     energy_outage: Floats  # (W, K) Σ (ε·C − ω) over the scenarios in which the unit is out
     reserve_up_capacity: Floats  # (W, K) Σ α, plus χ under a reserve requirement
     reserve_down_capacity: Floats  # (W, K) Σ β, likewise
@@ -37,14 +39,24 @@ class Prices:
         return self.nominal + self.scenario
 
     @property
+    def limit(self) -> Floats:
+        """(3, W, K) the terms from the user's limits, which every pricing rule keeps."""
+        return self.parts["limit"] if "limit" in self.parts else np.zeros_like(self.market)
+
+    @property
+    def no_ramp(self) -> Floats:
+        """(3, W, K)"""
+        return self.market + self.limit
+
+    @property
     def own(self) -> Floats:
         """(3, W, K) the terms from a unit's own limits across time, which no-ramp prices drop."""
-        return np.sum(list(self.parts.values()), axis=0)
+        return np.sum([part for name, part in self.parts.items() if name != "limit"], axis=0)
 
     @property
     def products(self) -> Floats:
         """(3, W, K) the ramp-aware prices."""
-        return self.market + self.own
+        return self.no_ramp + self.own
 
     @property
     def energy(self) -> Floats:
@@ -70,6 +82,7 @@ def extract_prices(window: Window, solution: Solution, ranks: Ranks) -> Prices:
     widths = {
         **dict.fromkeys(["nominal", "scenario"], buses),
         **dict.fromkeys(["line_nominal", "line_scenario"], lines),
+        **dict.fromkeys(["interface_max", "interface_min"], len(window.interfaces or ())),
         **dict.fromkeys(["energy_outage", "reserve_up_capacity", "reserve_down_capacity"], blocks),
         **dict.fromkeys(["load", "load_deviation"], len(loads.names)),
         **dict.fromkeys(["renewable", "renewable_deviation"], len(renewables.names)),
@@ -82,6 +95,9 @@ def extract_prices(window: Window, solution: Solution, ranks: Ranks) -> Prices:
             continue
         now[stage] += duals.nodal.sum(axis=0)
         now["renewable"] += np.maximum(duals.nodal[:, renewables.bus], 0.0).sum(axis=0)
+        if window.interfaces:
+            now["interface_max"] += np.maximum(interface_of(window, duals), 0.0).sum(axis=0)
+            now["interface_min"] -= np.minimum(interface_of(window, duals), 0.0).sum(axis=0)
         if stage == "scenario":
             batch = DualBatch.of(window, duals)
             _add_generator_terms(window, batch, now)

@@ -7,7 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from decomposition.types import Floats
+from rwsp.case.user_limits.arrays import Interfaces
 from rwsp.pricing.batches import Batch, Failures, sum_rows
+from rwsp.pricing.limits import charged, interface_excess, unit_excess
 from rwsp.pricing.physics import power_flow
 from rwsp.pricing.residuals import Residuals
 from rwsp.pricing.storage import check_levels
@@ -32,6 +34,14 @@ class PrimalCheck:
         self.flow = np.zeros((length, len(network.lines)))
         self.renewable = np.zeros_like(window.availability)
         self.transfer = np.zeros((length, len(window.links.names)))
+        # By limit: the largest excess, the penalty within `bid_cost`, and that of the scenarios.
+        shape = (3, length, len(window.limit_names))
+        self.limit_excess, self.limit_penalty, self.scenario_limit_penalty = np.zeros(shape)
+        if limits := window.limits:
+            self.limit_excess[:, limits.position] = excess = unit_excess(limits, dispatch)
+            self.limit_penalty[:, limits.position] = charged(
+                limits, slice(None), excess, self.residuals
+            )
         for operation in solution.operations():
             self.residuals.cover(operation.interval, operation.scenarios)
             self._second_stage(operation)
@@ -121,9 +131,22 @@ class PrimalCheck:
         flow, unbalanced = grid.flows(injection, forward - reverse, out.further)
         note("a bus's balance", np.abs(unbalanced))
         note("a line's limit", np.abs(flow).max(axis=1) - batch.limit)
+        if window.interfaces:
+            self._interfaces(window.interfaces, batch, flow, transfer)
         if batch.is_nominal:
             self.flow[t], self.renewable[t] = flow[:, 0], output[:, 0]
             self.transfer[t] = transfer[:, 0]
+
+    def _interfaces(self, limits: Interfaces, batch: Batch, flow: Floats, transfer: Floats) -> None:
+        t, own = batch.interval, limits.position
+        excess = interface_excess(limits, t, flow, transfer)
+        self.limit_excess[t, own] = np.maximum(self.limit_excess[t, own], excess.max(axis=0))
+        penalty = batch.probability @ charged(limits, t, excess, self.residuals)
+        if batch.is_nominal:
+            self.limit_penalty[t, own] = penalty
+            self.bid_cost += penalty.sum()
+        else:
+            self.scenario_limit_penalty[t, own] += penalty
 
     def _imbalance(self, operation: Operation, batch: Batch) -> Floats:
         t, at, values = batch.interval, operation.imbalance.index, _by_row(operation.imbalance)
@@ -140,7 +163,11 @@ class PrimalCheck:
 def penalties(window: Window, dispatch: Iterable[Floats], residuals: Residuals) -> float:
     """The $/h for the soft rows that a dispatch (3, W, K) misses. The hard ones are noted."""
     (energy, up, down), stores = dispatch, window.fleets.get("storage")
-    return check_levels(stores, energy - down, energy + up, residuals) if stores else 0.0
+    cost = check_levels(stores, energy - down, energy + up, residuals) if stores else 0.0
+    if limits := window.limits:
+        excess = unit_excess(limits, (energy, up, down))
+        cost += charged(limits, slice(None), excess, residuals).sum()
+    return cost
 
 
 def _by_row(columns: Columns) -> Floats:

@@ -17,7 +17,7 @@ from markupsafe import Markup
 from decomposition.keywords import suggests_keywords
 from rwsp.errors import InputError
 from rwsp.paths import output_path
-from rwsp.report import money, prices, quantities, storage
+from rwsp.report import limits, money, prices, quantities, storage
 from rwsp.report.study import study_charts
 from rwsp.report.style import STYLE, Chart
 from rwsp.report.timeline import Timeline
@@ -42,6 +42,7 @@ _RUN_CHARTS = (
     prices.components,
     prices.congestion,
     prices.links,
+    limits.limits,
     money.lost_opportunity,
     money.settlement,
     money.convergence,

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rwsp.report import style
-from rwsp.report.style import AMBER, BLUE, GREEN, GREY, INK, SKY, Chart, canvas, scale
+from rwsp.report.style import AMBER, BLUE, GREEN, GREY, INK, RED, SKY, Chart, canvas, scale
 from rwsp.report.timeline import Timeline
 from rwsp.results.tables import Results
 from rwsp.runner.display import counted
@@ -63,7 +63,7 @@ def components(results: Results, time: Timeline) -> Iterator[Chart]:
     scale(panels[0].yaxis, "Mean LMP ($/MWh)")
 
     panels[1].axhline(0, color=GREY, linewidth=0.6)
-    for part, colour in (("outage", GREEN), ("ramp", AMBER)):
+    for part, colour in (("outage", GREEN), ("limit", RED), ("ramp", AMBER)):
         terms = units[units[f"energy_price_{part}"].abs() > _TINY]
         if len(terms) or part == "ramp":
             panels[1].scatter(
@@ -82,10 +82,10 @@ def components(results: Results, time: Timeline) -> Iterator[Chart]:
         product = f"reserve_{way}"
         bought = time.total(units, f"{product}_mw")
         parts = {}
-        for part in ("capacity", "ramp"):
+        for part in ("capacity", "ramp", "limit")[: 2 + bool(len(results.limit_prices))]:
             paid = units.assign(paid=units[f"{product}_mw"] * units[f"{product}_price_{part}"])
             parts[part.title()] = (time.total(paid, "paid") / bought).where(bought > _TINY, 0.0)
-        _parts(axes, time, parts, [SKY, AMBER])
+        _parts(axes, time, parts, [SKY, AMBER, RED][: len(parts)])
         scale(axes.yaxis, f"{way.title()} reserve ($/MW per h)")
     for axes in panels:
         _keep_readable(axes)

@@ -7,19 +7,25 @@ import io
 from collections.abc import Sequence
 
 from decomposition.progress import RECOVERIES
+from rwsp.case.kinds.kind import PRODUCTS
 from rwsp.results.text import csv_lines
 
 # List each new column here, with its value in the rows of a release that did not have it.
 # An empty text stands for a value that is not known.
 ADDED: dict[str, dict[str, str]] = {
-    "windows": {"fixed_cost": "0.0", "storage_payments": "0.0"}
-    | {f"{kind}_recoveries": "0" for kind in RECOVERIES},
+    "windows": {
+        **dict.fromkeys(("fixed_cost", "storage_payments", "limit_rent", "limit_penalty"), "0.0"),
+        **{f"{kind}_recoveries": "0" for kind in RECOVERIES},
+    },
+    "dispatch": {f"{product}_price_limit": "0.0" for product in PRODUCTS},
 }
 # And each new table, with its header. Older results have no rows in it.
 ADDED_TABLES = {
+    "limit_prices": "interval,limit,value,shadow_price,min,max,scheduled_value,penalty_cost,rent",
     "storage_dispatch": (
         "interval,storage,charge_mw,discharge_mw,reserve_up_mw,reserve_down_mw,level_mwh,"
-        "charge_price,discharge_price,reserve_up_price,reserve_down_price,lmp,"
+        "charge_price,discharge_price,reserve_up_price,reserve_down_price,lmp,energy_price_limit,"
+        ""
         "charge_price_storage,discharge_price_storage,reserve_up_price_storage,"
         "reserve_down_price_storage,energy_value,bus,energy_min_mwh,energy_max_mwh,"
         "scheduled_level_mwh,bid_cost,actual_charge_mw,actual_discharge_mw"

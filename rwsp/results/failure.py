@@ -11,13 +11,25 @@ import numpy as np
 
 from rwsp.case.components import Generators, Links, Loads, Network, Outage, Ratings, Renewables
 from rwsp.case.kinds import SCHEDULED
+from rwsp.case.user_limits.arrays import Interfaces, UnitLimits
 from rwsp.errors import InputError
 from rwsp.results.journal import claim
 from rwsp.scenarios.share import Scenarios
 from rwsp.window.data import Window
 
 FOLDER = "failed-window"
-_TYPES = (Window, Network, Links, Ratings, Generators, Loads, Renewables, Scenarios, Outage)
+_TYPES: tuple[type, ...] = (
+    Window,
+    Network,
+    Links,
+    Ratings,
+    Generators,
+    Loads,
+    Renewables,
+    Scenarios,
+    Outage,
+)
+_TYPES += (UnitLimits, Interfaces, *(kind.fleet for kind in SCHEDULED))
 
 
 def save_window(window: Window, out: Path, rank: int) -> Path:
@@ -56,7 +68,7 @@ def load_window(folder: str | Path) -> Window:
 
 
 def _load_share(path: Path) -> Window:
-    types = {kind.__name__: kind for kind in (*_TYPES, *(k.fleet for k in SCHEDULED))}
+    types = {kind.__name__: kind for kind in _TYPES}
     with np.load(path) as arrays:
 
         def decode(value: dict[str, Any]) -> Any:

@@ -63,6 +63,7 @@ def _awarded(step: Step, kind: Scheduled) -> Awarded:
         quantity=award.quantity[:, blocks],
         price=award.price[:, blocks],
         market_price=prices.market[:, 0, blocks],
+        limit_price=prices.limit[:, 0, blocks],
         own_price=award.ramp_price[:, blocks],
         outage_price=prices.energy_outage[0, blocks],
         lmp=prices.lmp[0, units.bus],
@@ -91,7 +92,7 @@ def _advisory(step: Step) -> Table:
     window, solution, prices = step.cleared.window, step.cleared.solution, step.cleared.prices
     units, ahead = window.generators, np.arange(1, window.length)
     quantity = np.array([solution.energy, solution.reserve_up, solution.reserve_down])
-    price = prices.products if window.reserve_requirement is None else prices.market
+    price = prices.products if window.reserve_requirement is None else prices.no_ramp
     price = price * units.price_weights(quantity, units.block_min, units.block_max)
     return table(
         window=window.start,
@@ -137,17 +138,24 @@ def _flows(step: Step) -> Table:
 
 def _link_flows(step: Step) -> Table:
     window, lmp = step.cleared.window, step.cleared.prices.lmp[0]
-    links = window.links
+    links, prices = window.links, step.cleared.prices
+    worth = lmp[links.to_bus] - lmp[links.from_bus]
+    if window.interfaces:  # they take their part of the difference
+        worth -= (prices.interface_max[0] - prices.interface_min[0]) @ window.interfaces.on_links
     return table(
         interval=window.start,
         link=links.names,
         flow_mw=step.cleared.certificate.transfer[0],
         limit_mw=window.ratings.max_transfer[0],
         reverse_limit_mw=-window.ratings.min_transfer[0],
-        shadow_price=lmp[links.to_bus] - lmp[links.from_bus],
+        shadow_price=worth,
         from_bus=_bus_names(window.network, links.from_bus),
         to_bus=_bus_names(window.network, links.to_bus),
     )
+
+
+def _limit_prices(step: Step) -> Table:
+    return table(interval=step.cleared.window.start, **vars(step.settlement.limits))
 
 
 def _iterations(step: Step) -> Table:
@@ -187,6 +195,7 @@ _BUILDERS = {
     "bus_prices": _bus_prices,
     "flows": _flows,
     "link_flows": _link_flows,
+    "limit_prices": _limit_prices,
     "advisory": _advisory,
     "iterations": _iterations,
     "settlement": _settlement,

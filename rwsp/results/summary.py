@@ -43,6 +43,8 @@ _SUMMED = (
     "realised_surplus",
     "solve_seconds",
     "fixed_cost",
+    "limit_rent",
+    "limit_penalty",
 )
 # These decide whether a run gets through its windows, but not what any window comes to.
 _MAY_CHANGE = ("intervals", "time_limit", "max_iterations", "strict")

@@ -29,6 +29,7 @@ class Results:
     audit: pd.DataFrame
     summary: dict[str, Any]
     storage_dispatch: pd.DataFrame = field(default_factory=pd.DataFrame)
+    limit_prices: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         filled = ", ".join(name for name in TABLES if len(getattr(self, name)))

@@ -16,7 +16,8 @@ from rwsp.results.columns import Table, table
 from rwsp.tables.names import escape, unescape
 
 _TIMES = ("window", "interval")
-_NAMES = (*(kind.name for kind in KINDS), "bus", "from_bus", "to_bus", "line", "link", "party")
+_NAMES = (*(kind.name for kind in KINDS), "bus", "from_bus", "to_bus", "line", "link")
+_NAMES += ("limit", "party")
 _TEXT = (*_NAMES, "status", "warning", "kind", "item", "pricing")
 _COUNTS = (*_TIMES, "iteration", "iterations", "scenarios", "block", "in_service")
 # Older pandas misses the last digit unless given this option, and newer pandas warns of it.

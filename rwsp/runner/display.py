@@ -111,6 +111,8 @@ def closing_summary(summary: dict[str, Any]) -> str:
         "Realised cost": totals["realised_cost"],
         "Paid by loads": totals["load_payments"],
         **{f"Paid to {table}": amount for table, amount in paid.items() if amount},
+        "Rent of limits": totals["limit_rent"] or None,
+        "Penalties of limits": totals["limit_penalty"] or None,
         "Operator's surplus, expected": totals["expected_surplus"],
         "Operator's surplus, realised": totals["realised_surplus"],
     }

@@ -42,6 +42,7 @@ _COLUMNS = {
         "generator_payments",
         "renewable_payments",
         "storage_payments",
+        "limit_rent",
         "expected_surplus",
         "realised_surplus",
         "reserve_up_mwh",

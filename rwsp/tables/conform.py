@@ -149,7 +149,7 @@ class _Reader:
                 wrong = wrong & np.array([text(cell).lower() not in blanks for cell in cells[:, j]])
             self._report_numbers(name, column, wrong, cells[:, j], values[:, j], faults)
         values[bad] = np.nan
-        values[values > LARGEST] = np.inf  # only a limit can be this large
+        values[np.abs(values) > LARGEST] *= np.inf  # only a limit can be this large
         return values
 
     def _report_numbers(

@@ -26,6 +26,7 @@ from rwsp.case.constraints import (
 from rwsp.grid.topology import topology
 from rwsp.window.data import Window
 from rwsp.window.injections import Injections, matrix_of
+from rwsp.window.network import network_bounds, network_rows
 from rwsp.window.ties import RAMP_HAIR, tie_costs
 
 RowNumbers = dict[str, Ints]  # (W, n) by family; −1 where there is no row
@@ -174,20 +175,19 @@ def _by_column(at: Layout, energy: Floats, up: Floats, down: Floats) -> Floats:
 
 
 def _nominal_network(window: Window, at: Layout) -> list[ImplicitRows]:
-    network, buses = window.network, len(window.network.buses)
-    grid, count = topology(network, window.lines_out), len(at.buses)
+    grid, count = topology(window.network, window.lines_out), len(at.buses)
     bus, column, sign = at.injections.entries
     kept = np.isin(column, at.injections.nominal)
     technology = matrix_of(
-        (buses, count + len(at.injections.nominal)),
+        (at.injections.places, count + len(at.injections.nominal)),
         (at.buses, np.arange(count), 1.0),
         (bus[kept], count + at.injections.nominal.searchsorted(column[kept]), sign[kept]),
     )
     families = []
     for t in range(window.length):
-        row_lower, row_upper = grid.bounds(window.ratings.limit[t])
+        row_lower, row_upper = network_bounds(window, grid, t, window.ratings.limit[t])
         family = ImplicitRows(
-            rows=grid,
+            rows=network_rows(window, grid),
             technology=technology,
             columns=np.concatenate([at.scheduled[t], at.nominal[t]]),
             offset=at.injections.forecast(t),

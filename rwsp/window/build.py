@@ -56,6 +56,8 @@ def window_at(
         previous_high=np.where(returning, np.nan, previous[1]),
         scenarios=share,
         imbalance_cost=case.settings.imbalance_cost,
+        limits=case.limits and case.limits.during(span.start, span.stop),
+        interfaces=case.interfaces and case.interfaces.during(span.start, span.stop),
         fleets={
             kind: fleet.during(span.start, span.stop, None if held is None else held[fleet.units])
             for kind, fleet in case.fleets.items()

@@ -15,6 +15,7 @@ from rwsp.case.constraints import Constraints, unit_rows
 from rwsp.case.kinds import FORECAST
 from rwsp.case.kinds.fleet import Fleet
 from rwsp.case.kinds.kind import Forecast
+from rwsp.case.user_limits.arrays import Interfaces, Limits, UnitLimits
 from rwsp.scenarios.share import Scenarios
 
 
@@ -41,10 +42,24 @@ class Window:
     relaxed: bool = False  # buses (and a reserve requirement) may be short at `imbalance_cost`
     reserve_requirement: Floats | None = None  # (W,) MW each way: the deterministic benchmark
     fleets: Mapping[str, Fleet] = field(default_factory=dict)  # by kind
+    limits: UnitLimits | None = None  # the user's own, on output and reserves
+    interfaces: Interfaces | None = None  # and on flows
 
     @property
     def length(self) -> int:
         return len(self.demand)
+
+    @property
+    def all_limits(self) -> list[Limits]:
+        return [each for each in (self.limits, self.interfaces) if each]
+
+    @cached_property
+    def limit_names(self) -> tuple[str, ...]:
+        """Of both sorts, by `Limits.position`."""
+        pairs = (
+            pair for each in self.all_limits for pair in zip(each.position, each.names, strict=True)
+        )
+        return tuple(name for _, name in sorted(pairs))
 
     def equipment(self, kind: Forecast) -> Any:
         return getattr(self, kind.schema.name)
@@ -72,4 +87,4 @@ class Window:
         for fleet in self.fleets.values():
             if fleet:
                 constraints += fleet.constraints().shifted(fleet.first_block)
-        return constraints
+        return constraints + self.limits.constraints() if self.limits else constraints

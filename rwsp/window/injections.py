@@ -15,9 +15,10 @@ from rwsp.window.transfers import Transfers
 
 
 class Injections:
-    """Re-dispatch, each forecast kind's move, transfers and imbalance, in that order.
+    """Re-dispatch, each forecast kind's move, transfers, imbalance and interfaces' excesses.
 
-    The named attributes list each one's columns, and `item` says whose each column is.
+    The named attributes list each one's columns, and `item` says whose each column is. They
+    add to `places` sums: one for each bus, and then one for each interface.
     """
 
     def __init__(self, window: Window, apart: bool = False) -> None:
@@ -40,6 +41,15 @@ class Injections:
         self.short = self._add(everywhere, in_nominal=True)
         self.long = self._add(everywhere, sign=-1.0, in_nominal=True)
         self._entries.append((transfers.from_bus, self.transfer, -np.ones(len(self.transfer))))
+        buses, interfaces = len(window.network.buses), window.interfaces
+        self.places = buses + len(interfaces or ())
+        self.over = self._add(np.arange(buses, self.places), sign=-1.0, in_nominal=True)
+        self.under = self._add(np.arange(buses, self.places), in_nominal=True)
+        if interfaces:
+            interface, transfer = np.nonzero(weights := transfers.through(interfaces))
+            self._entries.append(
+                (buses + interface, self.transfer[transfer], weights[weights != 0])
+            )
         self.item = np.concatenate(self._items)
         self.nominal = np.concatenate(self._nominal)  # those that the nominal case has too
         bus, column, value = map(np.concatenate, zip(*self._entries, strict=True))
@@ -59,9 +69,9 @@ class Injections:
         return self.moves["shed"]
 
     def firm(self, forecasts: Mapping[str, Floats]) -> Floats:
-        """(N,) what these forecasts, given by the name of their kind, inject at each bus."""
+        """(places,) what these forecasts, given by the name of their kind, inject at each bus."""
         window = self._window
-        injection = np.zeros(len(window.network.buses))
+        injection = np.zeros(self.places)
         for kind in FORECAST:
             if kind.firm:
                 bus = window.equipment(kind).bus
@@ -69,7 +79,7 @@ class Injections:
         return injection
 
     def forecast(self, t: int) -> Floats:
-        """(N,) what the firm forecasts of interval t inject at each bus."""
+        """(places,) what the firm forecasts of interval t inject at each bus."""
         return self.firm({kind.name: self._window.forecast(kind)[t] for kind in FORECAST})
 
     def terms(
@@ -90,6 +100,9 @@ class Injections:
         lower[self.transfer], upper[self.transfer] = self._transfers.bounds(t, lines_out, limit)
         for imbalance in (self.short, self.long):
             cost[imbalance], upper[imbalance] = window.imbalance_cost, np.inf
+        if interfaces := window.interfaces:
+            for own, side in ((self.over, interfaces.upper), (self.under, interfaces.lower)):
+                cost[own], upper[own] = (values[t] for values in interfaces.excess(side))
         return cost, lower, upper
 
 

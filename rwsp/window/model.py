@@ -18,6 +18,7 @@ from decomposition.types import Bools, Floats
 from rwsp.case.components import Network, Outage
 from rwsp.case.islands import find_islands
 from rwsp.window.data import Window
+from rwsp.window.model_limits import constraint_interfaces, constraint_unit_limits
 from rwsp.window.model_storage import build_storage
 from rwsp.window.pyomo_parts import Block, at_most, rows, variable
 
@@ -38,6 +39,8 @@ def build_model(window: Window, weights: Mapping[int, float]) -> pyo.ConcreteMod
     priced: list[tuple[Any, Any]] = []  # further variables, each after its price
     if stores := window.fleets.get("storage"):
         priced += build_storage(model, stores)
+    if window.limits:
+        priced += constraint_unit_limits(model, window.limits)
 
     model.nominal = pyo.Block()
     build_nominal(model.nominal, model, window)
@@ -62,6 +65,7 @@ def build_nominal(case: Block, model: Block, window: Window) -> None:
     constraint_bus_balance(case, window, supply, window.demand)
     constraint_coupler_angles(case, window.network)
     constraint_line_limits(case, window.ratings.limit)
+    constraint_interfaces(case, window.interfaces)
 
 
 def build_scenario(case: Block, model: Block, window: Window, s: int) -> None:
@@ -83,6 +87,7 @@ def build_scenario(case: Block, model: Block, window: Window, s: int) -> None:
     constraint_bus_balance(case, window, supply, demand)
     constraint_coupler_angles(case, window.network)
     constraint_line_limits(case, window.ratings.emergency_limit)
+    constraint_interfaces(case, window.interfaces)
 
 
 def variable_schedule(model: Block, window: Window) -> None:
@@ -235,15 +240,16 @@ def objective_expected_cost(
             for i, amount in amounts.items()
         )
 
-    def imbalance(case: Block) -> list[tuple[Any, Any]]:
-        return [(window.imbalance_cost, case.short), (window.imbalance_cost, case.long)]
+    def shortfalls(case: Block) -> list[tuple[Any, Any]]:
+        cost = window.imbalance_cost
+        return [(cost, case.short), (cost, case.long), *case.excesses]
 
     first_stage = paid(
         (offer.energy_cost, model.energy),
         (offer.reserve_up_cost[:, offer.owner], model.reserve_up),
         (offer.reserve_down_cost[:, offer.owner], model.reserve_down),
         (window.imbalance_cost, model.requirement_short),
-        *imbalance(model.nominal),
+        *shortfalls(model.nominal),
         *priced,
     )
     recourse = [
@@ -252,7 +258,7 @@ def objective_expected_cost(
             (-offer.redispatch_down_cost, case.redispatch_down),
             (-offer.energy_cost, case.lost),
             (window.loads.shed_cost, case.shed),
-            *imbalance(case),
+            *shortfalls(case),
             weight=weights[s],
         )
         for s, case in model.scenario.items()

@@ -15,7 +15,7 @@ import numpy as np
 
 from decomposition import problem
 from decomposition.problem import Changes, Recourse, links
-from decomposition.types import Ints
+from decomposition.types import Floats, Ints
 from rwsp.case.components import Outage
 from rwsp.grid.topology import Topology
 from rwsp.window.arrays import Layout
@@ -57,12 +57,15 @@ def with_outages(
 
     bypassed, count = np.array(list(bypass), dtype=np.int64), len(bypass)
     own, none, zero = np.arange(count), np.full(count, -1), np.zeros(count)
-    recourse = matrix_of(
-        (len(network.buses), first + count),
+    terms: list[tuple[Ints, Ints, Floats | float]] = [
         at.injections.entries,
         (network.from_bus[bypassed], first + own, 1.0),
         (network.to_bus[bypassed], first + own, -1.0),
-    )
+    ]
+    if window.interfaces:  # they too see the line carry nothing
+        interface, which = np.nonzero(weights := window.interfaces.on_lines[:, bypassed])
+        terms.append((len(network.buses) + interface, first + which, -weights[weights != 0]))
+    recourse = matrix_of((at.injections.places, first + count), *terms)
     direct = matrix_of(
         (len(group.row_lower), first + count), (grid.islands + bypassed, first + own, -1.0)
     )

@@ -20,6 +20,7 @@ from rwsp.scenarios.share import Scenarios
 from rwsp.window.arrays import Layout
 from rwsp.window.data import Window
 from rwsp.window.injections import matrix_of
+from rwsp.window.network import network_bounds, network_rows
 from rwsp.window.outages import with_outages
 
 _COMMON = 128  # scenarios over all ranks
@@ -90,16 +91,17 @@ def _on_grid(
     window: Window, at: Layout, t: int, lines_out: tuple[int, ...], intact: Recourse
 ) -> Recourse:
     grid, limit = topology(window.network, lines_out), window.ratings.emergency_limit[t]
-    row_lower, row_upper = grid.bounds(limit)
+    row_lower, row_upper = network_bounds(window, grid, t, limit)
     upper = intact.upper
     if len(window.network.couplers):  # their outages change which flows are free
         upper = at.injections.terms(t, lines_out, limit)[2]
-    return replace(intact, rows=grid, row_lower=row_lower, row_upper=row_upper, upper=upper)
+    rows = network_rows(window, grid)
+    return replace(intact, rows=rows, row_lower=row_lower, row_upper=row_upper, upper=upper)
 
 
 def _intact(window: Window, at: Layout) -> list[Recourse]:
     """Each interval's recourse with every generator running, as yet with no rows or scenarios."""
-    columns, buses = at.injections, len(window.network.buses)
+    columns, places = at.injections, at.injections.places
     moves = np.concatenate([columns.moves[kind.move] for kind in FORECAST])
     error = window.split(np.arange(len(moves)))
     down, up = at.down[0], at.up[0]  # also their positions within any other interval
@@ -108,10 +110,10 @@ def _intact(window: Window, at: Layout) -> list[Recourse]:
     lower_link[columns.lowering] = down[columns.split]
     upper_link[columns.raising] = up
     upper_random[moves] = np.arange(len(moves))
-    recourse = matrix_of((buses, len(columns.item)), columns.entries)
-    technology = matrix_of((buses, at.interval.shape[1]), (at.buses, at.scheduled[0], 1.0))
+    recourse = matrix_of((places, len(columns.item)), columns.entries)
+    technology = matrix_of((places, at.interval.shape[1]), (at.buses, at.scheduled[0], 1.0))
     firm = [(window.equipment(k).bus, error[k.name], k.sign) for k in FORECAST if k.firm]
-    random = matrix_of((buses, len(moves)), *firm)
+    random = matrix_of((places, len(moves)), *firm)
     stress = np.concatenate([np.full(len(error[kind.name]), -kind.sign) for kind in FORECAST])
     groups, none = [], np.zeros(0)
     for t, limit in enumerate(window.ratings.emergency_limit):

@@ -56,6 +56,8 @@ class NetworkDuals:
     # (J, lines) φ: positive at the upper flow limit, negative at the lower. A coupler's is not
     # read, since it must be the difference of ω across it.
     congestion: Columns
+    # (J, I) ψ: positive at an interface's max and negative at its min. None where there are none.
+    interface: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ import numpy as np
 
 from decomposition.types import Floats
 from rwsp.case.islands import closes_loop
+from rwsp.case.user_limits.arrays import Interfaces
 from rwsp.grid.topology import topology
 from rwsp.window.data import Window
 
@@ -26,6 +27,11 @@ class Transfers:
         self.to_bus = np.concatenate([links.to_bus, end[closing], start[closing]])
         # Each one's number in `Operation.transfer`.
         self.item = np.r_[np.arange(count), count + closing, count + len(couplers) + closing]
+
+    def through(self, interfaces: Interfaces) -> Floats:
+        """(I, transfers) each one's coefficient in each interface."""
+        on_couplers = interfaces.on_lines[:, self._lines]
+        return np.hstack([interfaces.on_links, on_couplers, -on_couplers])
 
     def bounds(self, t: int, lines_out: tuple[int, ...], limit: Floats) -> tuple[Floats, Floats]:
         """In MW, in interval t. An outage that opens a loop leaves no flow to choose there."""

@@ -25,6 +25,7 @@ from rwsp.scenarios.share import Scenarios
 from rwsp.window.arrays import Layout
 from rwsp.window.data import Window
 from rwsp.window.injections import Injections
+from rwsp.window.network import network_bounds
 from rwsp.window.recourse import Group, second_stage
 from rwsp.window.solution import Operation, Solution
 
@@ -134,7 +135,7 @@ def _as_nominal(window: Window, at: Layout, group: Group) -> Recourse:
     recourse = group.recourse
     free = np.isin(np.arange(len(recourse.cost)), at.injections.nominal)
     limit = window.ratings.limit[group.interval]
-    row_lower, row_upper = group.grid.bounds(limit)
+    row_lower, row_upper = network_bounds(window, group.grid, group.interval, limit)
     _, lower, upper = at.injections.terms(group.interval, window.lines_out, limit)
     return replace(
         recourse, row_lower=row_lower, row_upper=row_upper, lower_link=None, upper_link=None,

@@ -17,6 +17,7 @@ from decomposition.program import Program
 from decomposition.sppy.program import Compiled
 from decomposition.types import Floats, Ints
 from rwsp.case.components import Outage
+from rwsp.case.user_limits.arrays import Interfaces
 from rwsp.window.data import Window
 from rwsp.window.model import build_model
 
@@ -137,6 +138,8 @@ class SecondStage:
         self._put(self._ohm[:, others], flow[:, others], 1)
         self._put(self._ohm, angle[:, network.from_bus], -self._stiffness, lines)
         self._put(self._ohm, angle[:, network.to_bus], self._stiffness, lines)
+        if window.interfaces:
+            self._add_interfaces(window.interfaces, flow, transfer)
         self._put(self._add_rows("within_reserve_up", blocks, up), reserve_up, -1, unit)
         self._put(self._add_rows("within_reserve_down", blocks, down), reserve_down, -1, unit)
         running = self._add_rows("running", frail, kept, equal=True)
@@ -146,6 +149,18 @@ class SecondStage:
         self._put(tripped, energy[:, frail], -1)
         self._sheddable = self._add_rows("sheddable", loads, shed)
         self._available = self._add_rows("available", plants, output)
+
+    def _add_interfaces(self, interfaces: Interfaces, flow: Ints, transfer: Ints) -> None:
+        own = np.arange(len(interfaces))
+        within = self._add_columns("interface", own, 0.0, interfaces.lower, interfaces.upper)
+        rows = self._add_rows("interface_sum", own, within, equal=True)
+        for name, side, sign in (("over", interfaces.upper, 1), ("under", interfaces.lower, -1)):
+            penalty, most = interfaces.excess(side)
+            self._put(rows, self._add_columns(name, own, penalty, 0.0, most), sign)
+        interface, line = np.nonzero(interfaces.on_lines)
+        self._put(rows[:, interface], flow[:, line], -interfaces.on_lines[interface, line], line)
+        interface, link = np.nonzero(interfaces.on_links)
+        self._put(rows[:, interface], transfer[:, link], -interfaces.on_links[interface, link])
 
     def _add_columns(
         self, name: str, items: Ints, cost: Any, lower: Any = 0.0, upper: Any = np.inf

@@ -7,9 +7,11 @@ import pytest
 
 from decomposition.ranks import Ranks, world
 from rwsp import load_case
+from rwsp.errors import InfeasibleWindowError
 from rwsp.market.clearing import clear_window
 from rwsp.methods.benders import Benders
 from rwsp.window.build import window_at
+from tests.equipped import equipped
 from tests.launch import python
 from tests.markets import random_window, share_of
 
@@ -17,9 +19,15 @@ from tests.markets import random_window, share_of
 def answers(ranks):
     windows = [share_of(random_window(seed, extended=seed % 2), ranks) for seed in range(10)]
     windows.append(share_of(random_window(3, extended=True, scenarios=9, buses=30), ranks))
+    windows += [share_of(equipped(random_window(s, extended=True), s), ranks) for s in (2, 6)]
     windows.append(window_at(load_case("isone8").resample(scenarios=700), 6, ranks))
     found = [clear_window(window, Benders(), ranks) for window in windows]
+    with pytest.raises(InfeasibleWindowError) as refusal:
+        clear_window(
+            share_of(equipped(random_window(7, extended=True), 7), ranks), Benders(), ranks
+        )
     return {
+        "refusal": str(refusal.value),
         "status": [cleared.status for cleared in found],
         "cost": [cleared.certificate.cost for cleared in found],
         "lmp": found[-1].prices.lmp[0].tolist(),
@@ -30,6 +38,7 @@ def answers(ranks):
 def test_the_number_of_ranks_changes_nothing(count):
     alone = answers(Ranks())
     shared = json.loads(python(__file__, ranks=count).stdout)
+    assert shared["refusal"] == alone["refusal"]
     assert shared["status"] == alone["status"]
     np.testing.assert_allclose(shared["cost"], alone["cost"], rtol=1e-9)
     np.testing.assert_allclose(shared["lmp"], alone["lmp"], atol=0.01)

@@ -81,7 +81,8 @@ def test_a_generator_earns_what_its_products_save_the_rest_of_the_market(cleared
     quantities = np.array([solution.energy[0], solution.reserve_up[0], solution.reserve_down[0]])
     prices = [cleared.prices.energy, cleared.prices.reserve_up, cleared.prices.reserve_down]
     busiest = np.argmax(quantities[1] + quantities[2])
-    for block in {busiest, np.abs(cleared.prices.parts["ramp"][0, 0]).argmax()}:
+    moved = (np.abs(part[:, 0]).sum(axis=0).argmax() for part in cleared.prices.parts.values())
+    for block in {busiest, *moved}:
         unit = units.owner[block]
         own = units.owner == unit
         free = replace(

@@ -13,6 +13,7 @@ from rwsp.market.clearing import clear_window
 from rwsp.methods.ef import ExtensiveForm
 from rwsp.workbench.formats import write_mps, write_smps
 from tests.days import random_day, toy
+from tests.equipped import equipped
 from tests.markets import coupled_window, random_window
 from tests.tables import minimal, table
 
@@ -38,9 +39,10 @@ def smps_optimum(folder):
     return pyo.value(whole.EF_Obj)
 
 
-@pytest.mark.parametrize("seed", range(32))
+@pytest.mark.parametrize("seed", range(38))
 def test_both_formats_give_the_optimum_of_random_windows(seed, tmp_path):
     window = random_window(seed, extended=True) if seed < 24 else coupled_window(seed)
+    window = equipped(window, seed) if seed >= 32 else window
     if seed % 3 == 0 and window.network.lines:  # known to be out, and back in most scenarios
         window = replace(window, lines_out=(0,))
     cleared = clear_window(window, ExtensiveForm(), Ranks())

@@ -65,6 +65,7 @@ class Awarded:
     quantity: Floats  # (3, K) MW
     price: Floats  # (3, K) $/MWh
     market_price: Floats  # (3, K) the part that the network's duals make
+    limit_price: Floats  # (3, K) the part from the user's limits
     own_price: Floats  # (3, K) the part from the unit's own limits across time
     outage_price: Floats  # (K,) within the market's price of energy
     lmp: Floats  # (G,) $/MWh

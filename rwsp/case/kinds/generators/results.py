@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from rwsp.case.kinds.kind import Awarded, product_columns
+from rwsp.case.kinds.kind import PRODUCTS, Awarded, product_columns
 
 
 def dispatch(awarded: Awarded) -> dict[str, Any]:
     units, quantity = awarded.units, awarded.quantity
     weight = units.price_weights(quantity, units.block_min[0], units.block_max[0])
-    market, ramp = (units.total(weight * x) for x in (awarded.market_price, awarded.own_price))
+    parts = awarded.market_price, awarded.limit_price, awarded.own_price
+    market, limit, ramp = (units.total(weight * part) for part in parts)
     redispatch = awarded.redispatch
     return {
         "generator": units.names,
-        **product_columns(units.total(quantity), market + ramp),
+        **product_columns(units.total(quantity), market + limit + ramp),
         "energy_price_lmp": awarded.lmp,
         "energy_price_outage": units.total(weight[0] * awarded.outage_price),
         "energy_price_ramp": ramp[0],
@@ -29,6 +30,7 @@ def dispatch(awarded: Awarded) -> dict[str, Any]:
         "p_max_mw": units.total(units.block_max[0]),
         "bid_cost": awarded.bid_cost,
         "redispatch_mw": np.nan if redispatch is None else units.total(redispatch),
+        **{f"{product}_price_limit": limit[i] for i, product in enumerate(PRODUCTS)},
     }
 
 

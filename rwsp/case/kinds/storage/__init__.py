@@ -33,6 +33,7 @@ def _dispatch(awarded: Awarded) -> dict[str, Any]:
         "reserve_up_price": price[1],
         "reserve_down_price": price[2],
         "lmp": awarded.lmp,
+        "energy_price_limit": awarded.limit_price[0, _DISCHARGE],
         "charge_price_storage": awarded.own_price[0, _CHARGE],
         "discharge_price_storage": awarded.own_price[0, _DISCHARGE],
         "reserve_up_price_storage": own[1],

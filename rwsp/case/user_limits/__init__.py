@@ -1,0 +1,1 @@
+"""A user's own limits: on what units sell, and on sums of flows."""
