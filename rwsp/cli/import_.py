@@ -1,4 +1,4 @@
-"""`rwsp import`: convert MATPOWER, PyPSA or RTS-GMLC data into a case."""
+"""`rwsp import`: convert MATPOWER, PyPSA, pglib-uc or RTS-GMLC data into a case."""
 
 import shlex
 from pathlib import Path
@@ -19,8 +19,8 @@ def import_(
         str,
         Argument(
             metavar="SOURCE",
-            help="A MATPOWER .m or .mat file, a PyPSA CSV folder or .nc file, an RTS-GMLC folder, "
-            "or rts-gmlc for the installed copy.",
+            help="A MATPOWER .m or .mat file, a PyPSA CSV folder or .nc file, a pglib-uc .json "
+            "file, an RTS-GMLC folder, or rts-gmlc for the installed copy.",
         ),
     ],
     out: Annotated[Path, Option(metavar="CASE", parser=destination, help="A new or empty folder.")],
@@ -69,6 +69,7 @@ def import_(
             help="Keep minimum outputs and times, and start costs, for rwsp commit.",
         ),
     ] = False,
+    xgd: Annotated[Path | None, _option("FILE", "MATPOWER: MOST's commitment data.")] = None,
     commitment: Annotated[
         Path | None, _option("FILE", "RTS-GMLC: which units are on in each hour or interval.")
     ] = None,
@@ -76,7 +77,7 @@ def import_(
         int | None, _option("N", "RTS-GMLC: draw forecast errors from the N nearest days.")
     ] = None,
 ) -> None:
-    """Convert MATPOWER, PyPSA or RTS-GMLC data into a case."""
+    """Convert MATPOWER, PyPSA, pglib-uc or RTS-GMLC data into a case."""
     options = {name: value for name, value in locals().items() if name not in ("source", "out")}
     from rwsp.importers.convert import convert
 

@@ -18,6 +18,7 @@ from rwsp.importers.defaults import add_defaults
 from rwsp.importers.draft import Draft
 from rwsp.importers.matpower import read_matpower
 from rwsp.importers.options import Options, read_options
+from rwsp.importers.pglib_uc import read_pglib_uc
 from rwsp.importers.pypsa_network import read_pypsa
 from rwsp.importers.repair import repair
 from rwsp.importers.rts_gmlc import find_rts_gmlc, read_rts_gmlc
@@ -25,17 +26,17 @@ from rwsp.importers.steps import add_equal_steps, add_fine_steps
 from rwsp.tables.schema import singular
 
 _SOURCES = (
-    "Give a MATPOWER .m or .mat file, a PyPSA CSV folder or .nc file, an RTS-GMLC folder, or "
-    "`rts-gmlc`."
+    "Give a MATPOWER .m or .mat file, a PyPSA CSV folder or .nc file, a pglib-uc .json file, an "
+    "RTS-GMLC folder, or `rts-gmlc`."
 )
 
 
 def import_case(source: Any, **options: Any) -> Case:
-    """A case from MATPOWER, PyPSA or RTS-GMLC data, which is left unchanged.
+    """A case from MATPOWER, PyPSA, pglib-uc or RTS-GMLC data, which is left unchanged.
 
-    `source` is a `.m` or `.mat` file; a PyPSA network, CSV folder or netCDF file; or an RTS-GMLC
-    folder or the name "rts-gmlc". The options are those of `rwsp import`. Whatever is dropped,
-    approximated or assumed is listed in one UserWarning.
+    `source` is a `.m` or `.mat` file; a PyPSA network, CSV folder or netCDF file; a pglib-uc
+    `.json` file; or an RTS-GMLC folder or the name "rts-gmlc". The options are those of
+    `rwsp import`. Whatever is dropped, approximated or assumed is listed in one UserWarning.
     """
     case, draft = convert(source, **options)
     warnings.warn("\n  ".join([f"Imported {case.name}:", *draft.notices]), stacklevel=2)
@@ -93,6 +94,8 @@ def _read(source: Any, options: Options) -> Draft:
         return read_matpower(path, options)
     if path.suffix.lower() == ".nc" or (path / "buses.csv").exists():
         return read_pypsa(path, options)
+    if path.suffix.lower() == ".json":
+        return read_pglib_uc(path, options)
     raise InputError(f"Cannot tell what {source} holds. {_SOURCES}")
 
 

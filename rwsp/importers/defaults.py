@@ -42,8 +42,9 @@ def _offers(draft: Draft, options: Options) -> None:
             costs.append(tables[name].set_index("generator")[column])
     cost = pd.concat(costs).astype(float)
     typical = cost.groupby(level=0).mean().abs()
+    share = draft.reserve_cost if options.reserve_cost is None else options.reserve_cost
     for direction in ("up", "down"):
-        _fill(units, f"reserve_{direction}_cost", (options.reserve_cost * typical).round(10))
+        _fill(units, f"reserve_{direction}_cost", (share * typical).round(10))
         if options.ramp is not None:
             _fill(units, f"ramp_{direction}_mw_per_h", (options.ramp * capacity).round(10))
         if options.reserve_max is not None:
@@ -54,7 +55,7 @@ def _offers(draft: Draft, options: Options) -> None:
     tables["loads"]["shed_cost"] = shed
     draft.settings["imbalance_cost"] = 5 * max(SHED_COST, shed, cost.max())
     draft.say(
-        f"Not from the source: reserve costs {options.reserve_cost:g} times each unit's energy "
+        f"Not from the source: reserve costs {share:g} times each unit's energy "
         f"cost (--reserve-cost), and shedding costs {shed:,.0f} $/MWh (--shed-cost)."
     )
 

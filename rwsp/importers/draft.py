@@ -28,6 +28,7 @@ class Draft:
     curves: dict[str, Floats] = field(default_factory=dict)
     terms: str = ""  # of use, where they must travel with the data
     committable: bool = False  # the case is meant to be committed before it is cleared
+    reserve_cost: float = 0.2  # share of the energy cost, unless the options give one
     _notices: list[tuple[str, list[object]]] = field(default_factory=list)
 
     def by_time(self, table: str, column: str, names: list[str] | None = None) -> pd.DataFrame:

@@ -2,21 +2,54 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field
+
 import numpy as np
 import pandas as pd
 
 from decomposition.types import Floats
 from rwsp.errors import InputError
 from rwsp.importers.draft import Draft
+from rwsp.tables.schema import LARGEST
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
 _ROUNDING = 1e-3  # of a curve's range of cost: a dent this small is put down to rounding
 
 
+@dataclass
+class Costs:
+    """Gathers the costs of a draft's generators, by name."""
+
+    linear: dict[str, float] = field(default_factory=dict)  # $/MWh
+    no_load: dict[str, float] = field(default_factory=dict)  # $/h
+    _offers: list[tuple[str, float, float]] = field(default_factory=list)
+    _dented: list[str] = field(default_factory=list)
+
+    def add_piecewise(self, name: str, mw: Floats, cost: Floats, most: float, place: str) -> None:
+        """`cost` is in $/h. As in MATPOWER, the last piece carries on to the `most` MW."""
+        edges, heights, dent = _convex(mw, cost, place)
+        slopes = np.maximum.accumulate(np.diff(heights) / np.diff(edges))
+        self.no_load[name] = round(heights[0] - slopes[0] * edges[0], 10)
+        self._dented += [name] * dent
+        if len(slopes) == 1:
+            self.linear[name] = slopes[0]
+        else:
+            tops = [*edges[1:-1], max(edges[-1], most)]
+            self._offers += [(name, top, slope) for top, slope in zip(tops, slopes, strict=True)]
+
+    def write(self, draft: Draft) -> None:
+        units = draft.tables["generators"]
+        units["energy_cost"] = pd.Series(self.linear, dtype=float)
+        units["no_load_cost"] = pd.Series(self.no_load, dtype=float)
+        if self._offers:
+            columns = ["generator", "up_to_mw", "cost"]
+            draft.tables["offers"] = pd.DataFrame(self._offers, columns=columns)
+        draft.notice("Straightened piecewise costs that rounding had made non-convex", self._dented)
+
+
 def add_costs(draft: Draft, gencost: Floats, steps: int | None) -> None:
     """Row i of `gencost` belongs to row i of the draft's generators."""
-    units = draft.tables["generators"]
-    linear, no_load, offers, dented = {}, {}, [], []
+    units, costs = draft.tables["generators"], Costs()
     for name, low, high, row in zip(
         units.index, units.p_min_mw, units.p_max_mw, gencost, strict=True
     ):
@@ -24,31 +57,23 @@ def add_costs(draft: Draft, gencost: Floats, steps: int | None) -> None:
         terms = _terms(row, place)
         is_curved = terms[:-2].any()
         if row[0] == _PIECEWISE:
-            output, cost = terms[0::2], terms[1::2]
+            costs.add_piecewise(name, terms[0::2], terms[1::2], high, place)
         elif is_curved and steps and low == high:  # its one step is its next MW
             output = np.array([low, low + 1])
             cost = np.asarray(np.polyval(terms, output), float)
+            costs.add_piecewise(name, output, cost, high, place)
         else:
-            linear[name], no_load[name] = terms[-2:]
+            costs.linear[name], costs.no_load[name] = terms[-2:]
             if is_curved:
                 draft.curves[name] = np.array([[*terms[2:-1], 0.0]])
-            continue
-        edges, heights, dent = _convex(output, cost, place)
-        slopes = np.maximum.accumulate(np.diff(heights) / np.diff(edges))
-        no_load[name] = round(heights[0] - slopes[0] * edges[0], 10)
-        dented += [name] * dent
-        if len(slopes) == 1:
-            linear[name] = slopes[0]
-        else:  # MATPOWER carries the last piece on beyond its end
-            tops = [*edges[1:-1], max(edges[-1], high)]
-            offers += [(name, top, slope) for top, slope in zip(tops, slopes, strict=True)]
-
-    units["energy_cost"] = pd.Series(linear, dtype=float)
-    units["no_load_cost"] = pd.Series(no_load, dtype=float)
-    if offers:
-        draft.tables["offers"] = pd.DataFrame(offers, columns=["generator", "up_to_mw", "cost"])
-    draft.notice("Straightened piecewise costs that rounding had made non-convex", dented)
-    draft.notice("Left out start-up and shut-down costs", units.index[gencost[:, 1:3].any(axis=1)])
+    costs.write(draft)
+    for column, name, cost in (
+        ("start_cost", "STARTUP", gencost[:, 1]),
+        ("stop_cost", "SHUTDOWN", gencost[:, 2]),
+    ):
+        sound = (cost >= 0) & (cost <= LARGEST)  # a dispatch does not need them, so none is refused
+        units[column] = np.where(sound & (cost > 0), cost, np.nan)
+        draft.notice(f"Left out a {name} cost that is negative or not finite", units.index[~sound])
     if units.no_load_cost.any():
         draft.say(
             f"The curves' constants, {units.no_load_cost.sum():,.2f} $/h in all, are no-load "

@@ -64,6 +64,14 @@ def read_fields(text: str, place: str, wanted: Collection[str]) -> dict[str, Flo
     return reader.fields
 
 
+def read_words(text: str, field: str) -> list[str]:
+    """The strings of the cell array that is last assigned to a struct's `field`."""
+    cells = (
+        re.fullmatch(rf"\w+\.{field}\s*=\s*\{{(.*)\}}", s, re.DOTALL) for _, s in _statements(text)
+    )
+    return re.findall(r"['\"](\w+)['\"]", ["", *(found[1] for found in cells if found)][-1])
+
+
 def _statements(text: str) -> Iterator[tuple[int, str]]:
     """Each statement without its comments, and the line on which it starts."""
     parts: list[str] = []

@@ -18,6 +18,7 @@ from rwsp.importers.draft import Draft
 from rwsp.importers.gencost import add_costs
 from rwsp.importers.matfile import read_mat
 from rwsp.importers.matlab import COLUMNS, read_fields
+from rwsp.importers.most import add_xgd, follow_keys, read_xgd
 from rwsp.importers.options import Options
 from rwsp.importers.profile import apply_profile
 from rwsp.importers.repair import islands
@@ -51,7 +52,7 @@ def read_matpower(path: Path, options: Options) -> Draft:
     if base.size != 1 or not 0 < base.item() < np.inf:
         raise InputError(f"{path.name}: mpc.baseMVA must be one positive number.")
 
-    draft = Draft(path.stem)
+    draft = Draft(path.stem, committable=options.committable or options.xgd is not None)
     bus, gen, branch, dcline = (_table(fields, name, path.name) for name in _TABLES)
     _check_buses(bus, {"gen": gen, "branch": branch, "dcline": dcline}, path.name)
     draft.notice(
@@ -66,7 +67,8 @@ def read_matpower(path: Path, options: Options) -> Draft:
         draft.notice(f"Left out {noun} that are out of service", table.index[~on])
         return _complete(table[on], name, path.name)
 
-    running = in_service(gen, "gen", "generators")
+    xgd = None if options.xgd is None else read_xgd(options.xgd.expanduser(), gen.index)
+    running = in_service(gen if xgd is None else follow_keys(draft, gen, xgd), "gen", "generators")
     if running.empty:
         raise InputError(f"{path.name} has no generator in service. Add one to mpc.gen.")
     _add_buses(draft, bus)
@@ -80,6 +82,10 @@ def read_matpower(path: Path, options: Options) -> Draft:
     draft.notice("Left out the other fields", others)
     draft.say("The model is DC: losses, voltages and reactive power are left out.")
     apply_profile(draft, options)
+    if xgd is not None:
+        add_xgd(draft, xgd, gen.GEN_STATUS)
+    elif options.committable:
+        draft.say("Without --xgd there are no minimum times, and a unit may begin on or off.")
     return draft
 
 

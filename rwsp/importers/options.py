@@ -13,7 +13,11 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from rwsp.errors import InputError
 from rwsp.tables.problems import suggestion
 
-_RULES = {"date": "must be a date such as 2020-07-15", "commitment": "must be a file or DataFrame"}
+_RULES = {
+    "date": "must be a date such as 2020-07-15",
+    "commitment": "must be a file or DataFrame",
+    "xgd": "must be a file",
+}
 
 
 class Options(BaseModel):
@@ -36,7 +40,7 @@ class Options(BaseModel):
     token_cost: float | None = Field(None, ge=0)  # $/MWh up to which wind and solar count as free
     shed_cost: float | None = Field(None, ge=0)  # $/MWh
     ramp: float | None = Field(None, ge=0)  # share of capacity per hour
-    reserve_cost: float = Field(0.2, ge=0)  # share of the energy cost
+    reserve_cost: float | None = Field(None, ge=0)  # share of the energy cost
     reserve_max: float | None = Field(None, ge=0)  # share of capacity
     emergency_factor: float | None = Field(None, ge=1)  # times the normal limit
     line_outage_rate: float | None = Field(None, ge=0)  # per hour
@@ -47,6 +51,7 @@ class Options(BaseModel):
     days: int | None = Field(None, ge=1)
     committable: bool = False  # keep what `rwsp commit` needs
     commitment: Path | pd.DataFrame | None = None
+    xgd: Path | None = None  # MOST's xGenData table
     history_days: int | None = Field(None, ge=25)
 
     def refuse(self, names: str, why: str) -> None:

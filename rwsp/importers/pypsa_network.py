@@ -24,20 +24,23 @@ from rwsp.tables.problems import listing
 
 _LEFT_OUT = ("storage_units", "stores", "processes", "shunt_impedances", "global_constraints")
 _UNREAD = (  # the attributes that bear on PyPSA's dispatch and have no place in a case
-    "e_sum_min e_sum_max maintainable ramp_limit_start_up ramp_limit_shut_down v_ang_max "
-    "phase_shift_min phase_shift_max"
+    "e_sum_min e_sum_max maintainable v_ang_max phase_shift_min phase_shift_max"
 )
 _UNREAD_ON_LINKS = (
     "marginal_cost marginal_cost_quadratic committable stand_by_cost ramp_limit_up "
     "ramp_limit_down delay"
 )
-_UNREAD_IF_COMMITTABLE = "start_up_cost shut_down_cost min_up_time min_down_time"
+_SWITCHING = (  # read only of generators, for a case that is to be committed
+    "start_up_cost shut_down_cost min_up_time min_down_time ramp_limit_start_up "
+    "ramp_limit_shut_down"
+)
 
 
 def read_pypsa(source: Any, options: Options) -> Draft:
     options.refuse("date days commitment history_days", "it is for RTS-GMLC")
+    options.refuse("xgd", "it is for MATPOWER")
     options.refuse("energy_cost", "the network has costs of its own")
-    draft = Draft(getattr(source, "stem", "pypsa"))
+    draft = Draft(getattr(source, "stem", "pypsa"), committable=options.committable)
     with _quiet():
         is_file = isinstance(source, Path)
         network, snapshots = open_network(source, draft) if is_file else (source, source.snapshots)
@@ -93,7 +96,8 @@ def _list_what_is_left(parts: Parts) -> None:
             draft.notice(f"Left out inactive {kind}", table.index[~table.active])
             for attribute in (_UNREAD + f" {_UNREAD_ON_LINKS}" * (kind == "links")).split():
                 draft.notice(f"Left out {attribute} of {kind}", parts.changed(kind, attribute))
-            for attribute in _UNREAD_IF_COMMITTABLE.split():
+            switched = kind == "generators" and draft.committable
+            for attribute in () if switched else _SWITCHING.split():
                 names = (name for name in parts.changed(kind, attribute) if table.committable[name])
                 draft.notice(f"Left out {attribute} of {kind}", names)
             for attribute, series in component.dynamic.items():

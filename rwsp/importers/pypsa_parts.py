@@ -88,7 +88,10 @@ class Parts:
         return (share * capacity).mask(share == 0, 0.0)
 
     def bounds(self, kind: str, capacity: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The least and most power in MW, or p_set. What can be switched off has no minimum."""
+        """The least and most power in MW, or p_set.
+
+        What can be switched off has no minimum, unless the case is to be committed.
+        """
         low, high = (self.limit(kind, share, capacity) for share in ("p_min_pu", "p_max_pu"))
         fixed, can_stop = self.series(kind, "p_set"), self.static(kind).committable.astype(bool)
 
@@ -105,11 +108,20 @@ class Parts:
             )
 
         self.refuse(kind, "p_min_pu", (low > high + _ROUNDING) & ~can_stop, crossed)
-        beyond = (fixed < low - _ROUNDING) | (fixed > high + _ROUNDING)
-        beyond &= ~self.static(kind).p_nom_extendable.astype(
-            bool
-        )  # PyPSA would build what it takes
+        beyond_limits = (fixed < low - _ROUNDING) | (fixed > high + _ROUNDING)
+        # PyPSA would build what it takes.
+        beyond = beyond_limits & ~self.static(kind).p_nom_extendable.astype(bool)
         self.refuse(kind, "p_set", beyond & ~((fixed == 0) & can_stop), outside)
+        if kind == "generators" and self.draft.committable:
+            off = ((low > high + _ROUNDING) | (beyond_limits & (fixed == 0))) & can_stop
+            self.draft.notice(
+                "Where their limits or p_set leave no output, these units are off in PyPSA. Here "
+                "they give 0 MW, but may count as on",
+                off.columns[off.any()],
+            )
+            return fixed.fillna(low.clip(upper=high).mask(off, 0.0)), fixed.fillna(
+                high.mask(off, 0.0)
+            )
         low, high = low.mask((low > 0) & can_stop, 0.0), high.mask((high < 0) & can_stop, 0.0)
         return fixed.fillna(low.clip(upper=high)), fixed.fillna(high)
 

@@ -9,6 +9,7 @@ from rwsp.errors import InputError
 from rwsp.importers.draft import varying
 from rwsp.importers.options import Options
 from rwsp.importers.pypsa_parts import Parts
+from rwsp.importers.pypsa_switching import add_switching
 
 _TOKEN_COST = 1.0  # $/MWh; costs up to this only set the order of curtailment
 
@@ -27,7 +28,12 @@ def add_generators(parts: Parts, options: Options) -> None:
     capacity, sign = parts.capacity("generators", "p_nom"), parts.numbers("generators", "sign")
     for name in units.index[sign == 0]:
         raise InputError(f"{draft.name}, generators {name}, sign: is 0. Write 1 or -1.")
-    draft.notice("Committable units are always on, with no minimum", units.index[units.committable])
+    draft.notice(
+        "Until `rwsp commit` gives them a schedule, committable units are always on"
+        if draft.committable
+        else "Without --committable, committable units are always on, with no minimum",
+        units.index[units.committable],
+    )
     columns = _injections(parts, capacity, sign)
     quadratic = parts.series("generators", "marginal_cost_quadratic") / sign**2
     units = units.drop(_add_renewables(parts, columns, quadratic, capacity, options))
@@ -38,6 +44,8 @@ def add_generators(parts: Parts, options: Options) -> None:
     for name in units.index[quadratic[units.index].any()]:
         terms = np.c_[quadratic[name], columns["energy_cost"][name], np.zeros(len(quadratic))]
         draft.curves[name] = terms if (terms != terms[0]).any() else terms[:1]
+    if draft.committable:
+        add_switching(parts, capacity)
     if _has_ramp(columns).any():
         draft.say("Ramps bind within each window. PyPSA looks over all snapshots (see --window).")
 
@@ -88,7 +96,7 @@ def _add_renewables(
     weather = units.index.isin(parts.network.components["generators"].dynamic["p_max_pu"].columns)
     curtailable = weather & (columns["p_min_mw"] == 0).all() & np.isfinite(high).all()
     curtailable &= ~_has_ramp(columns) & ~quadratic.any() & ~columns["no_load_cost"].any()
-    curtailable &= units["sign"] == 1
+    curtailable &= (units["sign"] == 1) & ~(units.committable & draft.committable)
     names = units.index[curtailable & (cost <= token)]
     if len(names) == len(units):  # a case needs a generator
         names = names[:-1] if uncertain else names[:0]

@@ -78,6 +78,7 @@ def _split_forced_transfers(draft: Draft) -> None:
         names = links + f" {end.removesuffix('_bus')}"
         buses = draft.tables["links"].loc[links, end].to_numpy()
         units = pd.DataFrame({"bus": buses, "energy_cost": 0.0, "outage_rate_per_h": 0.0}, names)
+        units["must_run"] = 1.0
         units[["ramp_up_mw_per_h", "ramp_down_mw_per_h"]] = np.inf  # --ramp is not for these
         draft.tables["generators"] = pd.concat([draft.tables["generators"], units])
         for column in ("p_min_mw", "p_max_mw"):

@@ -46,6 +46,7 @@ def find_rts_gmlc(path: Path) -> Path | None:
 
 
 def read_rts_gmlc(folder: Path, options: Options) -> Draft:
+    options.refuse("xgd", "it is for MATPOWER")
     options.refuse("profile cost_steps energy_cost", "RTS-GMLC has its own demand and offers")
     options.refuse(
         "error_variance renewable_error_variance correlation",
@@ -119,7 +120,7 @@ def _add_plants_and_loads(
     limits = add_series(draft, series, loaded, options)
     add_units(draft, thermal)
     if options.committable:
-        add_switching(draft, parts["gen"], thermal)
+        add_switching(draft, folder, parts["gen"], thermal)
     commit(draft, thermal, gen.index, options)
     derate(draft, limits)
 

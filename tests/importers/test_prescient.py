@@ -179,3 +179,25 @@ HOURLY = series(24)
 def test_gaps_and_contradictions_name_their_cell(imported, changes, words):
     with pytest.raises(rwsp.InputError, match=words):
         imported(**changes)
+
+
+def test_a_committable_system_has_its_initial_state_and_the_cost_of_its_first_start(imported):
+    starts = {"Start Time Hot Hr": 1, "Start Heat Hot MBTU": 10, "Non Fuel Start Cost $": 5}
+    starts |= {"Start Time Cold Hr": 6, "Start Heat Cold MBTU": 40, "Min Down Time Hr": 2}
+    state = pd.DataFrame({"oil": [-8, 0], "wind": [1, 5], "gas": [3, 90]})
+    case, report = imported({"committable": True}, gen=gen(**starts), initial_status=state)
+    columns = ["p_min_mw", "initial_on", "initial_h", "initial_mw", "start_cost"]
+    expected = [[50, 1, 3, 90, 10 * 3 + 5], [0, 0, 8, 0, 40 * 8 + 5]]
+    assert case.tables["generators"][columns].to_numpy().tolist() == expected
+    assert "earliest possible one does, for: gas, oil." in report
+    with pytest.raises(rwsp.InputError, match="row 2, column oil: is 0"):
+        imported({"committable": True}, initial_status=state.assign(oil=0))
+    with pytest.raises(rwsp.InputError, match="gaz"):
+        imported({"committable": True}, initial_status=state.rename(columns={"gas": "gaz"}))
+
+
+def test_commitment_columns_are_read_only_for_a_committable_case(imported):
+    units = gen(**{"Min Up Time Hr": [-1, 1, 1]})
+    assert "min_up_h" not in imported(gen=units)[0].tables["generators"]
+    with pytest.raises(rwsp.InputError, match="row 2, column Min Up Time Hr"):
+        imported({"committable": True}, gen=units)
