@@ -33,6 +33,7 @@ GAP = 5e-3
 _NEAR_ROUNDS = 6
 # Shares of the gap. What the whole master does not get is for its optimism.
 _LP_GAP, _NEAR_GAP, _WHOLE_GAP = 0.02, 0.25, 0.6
+_ROUGH = 0.02  # the gap of a first solution, for a user who has asked to stop
 _EXACT = 1e-8  # a smaller gap is round-off
 _SMALL = 2000  # first-stage columns, up to which LPs are solved exactly whatever the gap
 _INFEASIBLE = "no whole-number first-stage decision is feasible in every scenario"
@@ -173,7 +174,7 @@ class _Search:
         def is_enough(bound: float, cost: float) -> bool:
             self._progress.show(self._bound if near else max(bound, self._bound), self._cost)
             if self._x is None:
-                return cost < math.inf and self._progress.is_asked_to_stop()
+                return self._progress.is_asked_to_stop() and relative_gap(bound, cost) <= _ROUGH
             return relative_gap(bound, self._cost) <= (gap if near else self._gap)
 
         def on_root() -> Branched:

@@ -26,13 +26,14 @@ def levels_after(cleared: Cleared, length: int) -> Floats:
 def with_targets(case: Case, levels: Floats, dearest: Floats) -> pd.DataFrame | None:
     """`storage_series` with targets from levels (T, G), or None if there are no stores.
 
-    A store with no `target_cost` of its own gets `dearest` (T, G), the day's highest price at its
-    bus, so that it falls short only for a price that the day-ahead schedule did not foresee.
+    `dearest` (T, G) is the day's highest price at each bus. A store with no `target_cost` of its
+    own gets twice what charging at that price costs, as the commitment may rely on its energy.
     """
     stores = case.fleets["storage"]
     if not isinstance(stores, Storage) or not stores.names:
         return None
-    cost = np.where(stores.target_cost > 0.0, stores.target_cost, dearest[:, stores.units].clip(0))
+    charging = dearest[:, stores.units].clip(1.0) / stores.drain[:, stores.consuming()]
+    cost = np.where(stores.target_cost > 0.0, stores.target_cost, 2 * charging)
     keys = pd.MultiIndex.from_product([case.intervals, stores.names], names=["interval", "storage"])
     targets = pd.DataFrame(
         {"target_mwh": levels[:, stores.units].ravel(), "target_cost": cost.ravel()}, keys
