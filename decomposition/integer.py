@@ -12,7 +12,7 @@ Cuts do not care where they were made, so one master serves every step:
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -38,7 +38,8 @@ _EXACT = 1e-8  # a smaller gap is round-off
 _SMALL = 2000  # first-stage columns, up to which LPs are solved exactly whatever the gap
 _INFEASIBLE = "no whole-number first-stage decision is feasible in every scenario"
 
-Neighbours = Callable[[Floats], Bools]  # from the relaxation's x, the columns to leave open
+# From the relaxation's x, ever more columns to leave open besides its fractions.
+Neighbours = Callable[[Floats], Iterable[Bools]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +124,9 @@ class _Search:
         self._bound = min(relaxation.duals.bound, relaxation.cost)
         ranks.on_root(lambda: self._loop.master.keep_cuts())
         try:
-            self._improve_near(relaxation.x, neighbours)
+            nothing = np.zeros(len(relaxation.x), dtype=bool)
+            for is_open in neighbours(relaxation.x) if neighbours else [nothing]:
+                self._improve_near(relaxation.x, is_open)
             self._improve_anywhere()
         except LimitError:
             if self._tried:  # the last of them may be good, though its LP was not finished
@@ -136,14 +139,10 @@ class _Search:
         bound = min(self._bound, self._cost)
         return Found(self._x, self._cost, bound, not self._is_closed(), relaxation)
 
-    def _improve_near(self, relaxed: Floats, neighbours: Neighbours | None) -> None:
+    def _improve_near(self, relaxed: Floats, is_open: Bools) -> None:
         whole, stage = self._whole, self._problem.first_stage
-        lower, upper = np.floor(relaxed[whole] + 1e-6), np.ceil(relaxed[whole] - 1e-6)
-        if neighbours is not None:
-            is_open = neighbours(relaxed)[whole]
-            lower, upper = np.where(
-                is_open, [stage.lower[whole], stage.upper[whole]], [lower, upper]
-            )
+        lower = np.where(is_open, stage.lower, np.floor(relaxed + 1e-6))[whole]
+        upper = np.where(is_open, stage.upper, np.ceil(relaxed - 1e-6))[whole]
         for _ in range(_NEAR_ROUNDS):
             if self._is_closed():
                 return

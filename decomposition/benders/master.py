@@ -26,6 +26,14 @@ from decomposition.progress import Progress
 from decomposition.types import Bools, Floats, Ints
 
 
+# HiGHS's searches of a neighbourhood take most of its time here, and the caller makes its own.
+_BRANCHING = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+
+
 @dataclass(frozen=True, eq=False)
 class Weights:
     """The master's duals on the cuts that bind."""
@@ -223,6 +231,7 @@ class Master:
             self._progress,
             known=None if known is None else known[whole],
             is_enough=lambda bound, cost: is_enough(unit * bound, unit * cost),
+            **_BRANCHING,
         )
         x = None if found.values is None else found.values[: self._size]
         return Branched(x, unit * found.cost, unit * found.bound)

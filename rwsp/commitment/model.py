@@ -46,15 +46,17 @@ class Model:
         """(T, n)"""
         return np.append(x, 0.0)[self.at.columns[name]]
 
-    def neighbours(self, x: Floats) -> Bools:
-        """The decisions to leave open: fractions, and the intervals beside them or a switch."""
+    def neighbours(self, x: Floats) -> list[Bools]:
+        """The intervals beside a fraction or a switch, and then all of those units' intervals."""
         on = self.values(x, "on")
         differs = np.abs(np.diff(on, axis=0)) > 1e-6
         is_open = np.abs(on - on.round()) > 1e-6
         is_open[1:] |= differs
         is_open[:-1] |= differs
         is_open[0] |= self.values(x, "start")[0] + self.values(x, "stop")[0] > 1e-6
-        return np.isin(np.arange(len(x)), self.at.columns["on"][is_open])
+        columns = self.at.columns["on"]
+        widening = columns[is_open], columns[:, is_open.any(axis=0)]
+        return [np.isin(np.arange(len(x)), own) for own in widening]
 
 
 def _on_or_off(window: Window, choosing: Ints) -> Window:
