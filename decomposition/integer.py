@@ -31,8 +31,8 @@ from decomposition.types import Bools, Floats, Ints
 
 GAP = 5e-3
 _NEAR_ROUNDS = 6
-# Shares of the gap. What the whole master does not get is for its optimism.
-_LP_GAP, _NEAR_GAP, _WHOLE_GAP = 0.02, 0.25, 0.6
+# Shares of the gap. The last two leave room for the master's optimism.
+_LP_GAP, _NEAR_GAP, _WHOLE_GAP, _WILL_DO = 0.02, 0.25, 0.6, 0.9
 _ROUGH = 0.02  # the gap of a first solution, for a user who has asked to stop
 _EXACT = 1e-8  # a smaller gap is round-off
 _SMALL = 2000  # first-stage columns, up to which LPs are solved exactly whatever the gap
@@ -150,6 +150,8 @@ class _Search:
             is_promising = relative_gap(found.cost, self._cost) > self._gap / 10
             if found.values is None or not is_promising or not self._try(found.values):
                 return
+            if relative_gap(found.cost, self._cost) <= self._gap * _NEAR_GAP:
+                return  # the master was right, and would choose the same again
 
     def _improve_anywhere(self) -> None:
         gap = self._gap * _WHOLE_GAP
@@ -172,6 +174,8 @@ class _Search:
 
         def is_enough(bound: float, cost: float) -> bool:
             self._progress.show(self._bound if near else max(bound, self._bound), self._cost)
+            if near and relative_gap(self._bound, cost) <= self._gap * _WILL_DO:
+                return True
             if self._x is None:
                 return self._progress.is_asked_to_stop() and relative_gap(bound, cost) <= _ROUGH
             return relative_gap(bound, self._cost) <= (gap if near else self._gap)
