@@ -59,7 +59,9 @@ def test_the_optimum_and_the_bounds(seed):
     for method, gap in itertools.product(["benders", "ef"], [0.0, None, 0.2]):
         result = solve(problem, method, gap=gap)
         assert result.x[:SITES].tolist() == result.x[:SITES].round().tolist()
-        assert result.cost - result.lower_bound <= (5e-3 if gap is None else gap + 1e-7) * result.cost
+        assert (
+            result.cost - result.lower_bound <= (5e-3 if gap is None else gap + 1e-7) * result.cost
+        )
         for bounds in (result, *result.iterations):
             assert bounds.lower_bound - 1e-5 <= expected <= bounds.upper_bound + 1e-5
 
