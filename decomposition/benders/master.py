@@ -25,7 +25,6 @@ from decomposition.program import Program
 from decomposition.progress import Progress
 from decomposition.types import Bools, Floats, Ints
 
-
 # HiGHS's searches of a neighbourhood take most of its time here, and the caller makes its own.
 _BRANCHING = {
     "mip_heuristic_run_rins": False,

@@ -3,8 +3,8 @@
     python examples/benchmarks/commitment.py                  # everything: about 20 minutes
     python examples/benchmarks/commitment.py days savings     # some sections
 
-Times are `solve_seconds` to a gap of 0.5%, and are also given in units of B, the baseline's time for
-an ISO-NE window with 200 scenarios.
+Times are `solve_seconds` to a gap of 0.5%, and are also given in units of B, the baseline's time
+for an ISO-NE window with 200 scenarios.
 """
 
 from __future__ import annotations

@@ -79,9 +79,7 @@ def test_a_minimum_time_keeps_a_dear_unit_on(method):
     assert list(found.prices.lmp) == pytest.approx([20, 20, 60, 30])
     assert list(found.prices.relaxed_lmp) == pytest.approx([20, 20, 230 / 3, 30])
     uplift = found.uplift[["make_whole", "make_whole_no_ramp", "make_whole_relaxed"]]
-    assert uplift.to_numpy().T == pytest.approx(
-        np.array([[0, 1100, 500], [0, 0, 500], [0, 0, 250]])
-    )
+    assert np.allclose(uplift.T, [[0, 1100, 500], [0, 0, 500], [0, 0, 250]])
 
 
 @pytest.mark.parametrize("window", [3, 1])
