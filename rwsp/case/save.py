@@ -18,8 +18,10 @@ def save_case(settings: Settings, contents: Contents, folder: Path) -> None:
         taken = sorted(p.name for p in folder.iterdir() if keyword(p.stem) in (*SCHEMAS, "case"))
         if taken:
             raise InputError(f"{folder} already holds {taken[0]}. Choose a new or empty folder.")
+        timeline = contents.timelines["interval"]
+        ending = bool(timeline.clock.ending) and not timeline.counted
         for name in contents.given:
-            write_table(contents.pieces(name), folder / f"{name}.csv")
+            write_table(contents.pieces(name), folder / f"{name}.csv", ending)
         # Last, so that a folder cut short is never taken for a whole case.
         (folder / "case.toml").write_text(settings.to_toml(), encoding="utf-8")
     except OSError as error:

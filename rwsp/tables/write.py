@@ -11,10 +11,14 @@ from rwsp.tables.names import escape
 from rwsp.tables.table import Table
 
 
-def write_table(pieces: Iterable[Table], path: Path) -> None:
+def write_table(pieces: Iterable[Table], path: Path, ending: bool = False) -> None:
+    """`ending` says that timestamps name the ends of their intervals."""
     with path.open("w", encoding="utf-8", newline="") as file:
         for number, piece in enumerate(pieces):
-            _safe(piece).to_csv(file, header=not number, index=False, float_format=_shortest)
+            frame = _safe(piece)
+            if ending and "interval" in piece.columns:
+                frame = frame.rename(columns={"interval": "interval end"})
+            frame.to_csv(file, header=not number, index=False, float_format=_shortest)
 
 
 def _safe(table: Table) -> pd.DataFrame:
