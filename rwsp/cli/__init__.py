@@ -9,7 +9,19 @@ import typer
 
 import rwsp
 from decomposition.launcher import is_spare_copy, launch, mismatch
-from rwsp.cli import bids, check, doctor, import_, init, report, run, solve, study, workbench
+from rwsp.cli import (
+    bids,
+    check,
+    commit,
+    doctor,
+    import_,
+    init,
+    report,
+    run,
+    solve,
+    study,
+    workbench,
+)
 from rwsp.cli.frame import parallel, reported, serial, silence
 
 app = typer.Typer(
@@ -22,6 +34,7 @@ app = typer.Typer(
 )
 # Commands, in the order that --help lists them.
 app.command("run")(parallel(run.run))
+app.command("commit")(parallel(commit.commit))
 app.command("init")(serial(init.init))
 app.command("check")(serial(check.check))
 app.command("import")(serial(import_.import_))

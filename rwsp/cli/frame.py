@@ -21,6 +21,7 @@ from decomposition.launcher import fail_together, launch, mismatch
 from rwsp.errors import InputError, RwspError
 
 Command = Callable[..., None]
+_ECHO = 0.3  # seconds in which one signal may arrive twice: from a terminal and from a launcher
 
 CaseArgument = Annotated[
     str,
@@ -103,19 +104,32 @@ def reported() -> Iterator[None]:
 
 
 @contextmanager
-def stop_on_signals(advice: Callable[[], str]) -> Iterator[None]:
+def stop_on_signals(
+    advice: Callable[[], str], wind_down: Callable[[int], str | None] | None = None
+) -> Iterator[None]:
     """On SIGTERM or Ctrl-C, print `advice()` and exit at once. For work that survives a kill.
+
+    Work that can end early gives `wind_down`. The first signal, or SIGUSR1, is passed to that
+    instead, and its answer printed. An answer of None means that there is nothing to keep.
 
     Python runs its handlers only between bytecodes, which is too late inside a solver or a
     collective, so a thread waits for the signal instead.
     """
     listener, bell = socket.socketpair()
     bell.setblocking(False)
-    stops = (signal.SIGINT, signal.SIGTERM)
+    stops = [signal.SIGINT, signal.SIGTERM]
+    if wind_down and hasattr(signal, "SIGUSR1"):  # the one that launchers pass on without a kill
+        stops.append(signal.SIGUSR1)
 
     def wait() -> None:
+        first = None
         while received := listener.recv(1):
             if received[0] in stops:
+                if first is None and wind_down and (answer := wind_down(received[0])):
+                    first = time.monotonic()
+                    print(f"\n{answer}", file=sys.stderr, flush=True)
+                if first is not None and time.monotonic() - first < _ECHO:
+                    continue
                 if launch().rank:
                     time.sleep(2.0)  # if the root has the signal too, it ends the job first
                 name = signal.Signals(received[0]).name
