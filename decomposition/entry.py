@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,7 @@ from decomposition.benders.start import Start
 from decomposition.benders.warmup import prepare_for
 from decomposition.certificate import Certificate, Evidence, certify
 from decomposition.checks import check_problem, checked_start
-from decomposition.conditioning import cost_unit, in_unit, standard_form, without_bounds_from
+from decomposition.conditioning import standard_form
 from decomposition.errors import InfeasibleError, LimitError, SolveError
 from decomposition.evaluation import Fixed
 from decomposition.highs import own_pool
@@ -28,12 +28,12 @@ from decomposition.ranks import Ranks, world
 from decomposition.result import Result, SecondStages
 from decomposition.risk import check_aversion, with_cvar
 from decomposition.sources import Source, share_of
-from decomposition.tolerances import FAR
 from decomposition.types import Floats
 
+if TYPE_CHECKING:
+    from decomposition.sppy.settings import RhoRule, Settings
+
 METHODS = ("benders", "ef", "ph", "lshaped")
-_HEDGING_GAP = 1e-3
-_SHARPER = 256.0  # larger costs, as those of rare scenarios can fall below HiGHS's tolerance
 
 
 @suggests_keywords
@@ -51,6 +51,12 @@ def solve(
     start: ArrayLike | None = None,
     cvar_weight: float = 0.0,
     cvar_level: float = 0.95,
+    bundles: int | None = None,
+    rho: float | RhoRule | None = None,
+    adaptive_rho: bool | None = None,
+    extension: Any = None,
+    spokes: bool = False,
+    max_iterations: int | None = None,
 ) -> Result:
     """Optimise by "benders", "ef", "ph" or "lshaped", to a relative `gap`.
 
@@ -63,6 +69,9 @@ def solve(
     `stabilisation`, `cut_groups`, `subproblem_solver` and a first stage to `start` from are for
     "benders". `cvar_weight` moves that share of the objective from the second stage's mean to its
     mean beyond the `cvar_level` quantile, under "benders" and "ef".
+
+    The keywords from `bundles` on are for "ph". `rho` is a number or a rule, and `extension` is a
+    subclass of mpi-sppy's `Extension`.
     """
     if method not in METHODS:
         raise ValueError(f"there is no method {method!r}; choose one of {', '.join(METHODS)}")
@@ -81,12 +90,22 @@ def solve(
         )
     size, sign = len(problem.first_stage.cost), -1.0 if problem.maximise else 1.0
     guess = None if start is None else checked_start(start, size)
-    gap = _HEDGING_GAP if gap is None and method == "ph" else gap
     ranks = world() if comm is None else Ranks(comm)
+    hedging = _hedging(
+        method,
+        ranks,
+        gap,
+        bundles=bundles,
+        rho=rho,
+        adaptive_rho=adaptive_rho,
+        extension=extension,
+        spokes=spokes or None,
+        max_iterations=max_iterations,
+    )
     with fail_together(ranks), own_pool():
         posed = with_cvar(problem, cvar_weight, cvar_level) if cvar_weight else problem
-        job = _Job(posed, ranks, gap, choices, guess)
-        if method in ("benders", "lshaped") or len(whole):
+        job = _Job(posed, ranks, hedging.gap if hedging else gap, choices, guess, hedging)
+        if method != "ef" or len(whole):
             prepare_for(job.mine, ranks, subproblem_solver)
         progress = Progress(ranks, time_limit, callback)
         with progress.scaled(sign):
@@ -112,6 +131,21 @@ def solve(
     )
 
 
+def _hedging(method: str, ranks: Ranks, gap: float | None, **options: Any) -> Settings | None:
+    given = {name: value for name, value in options.items() if value is not None}
+    if method != "ph":
+        if given:
+            raise ValueError(f"{method} takes no {', '.join(given)}; use ph")
+        return None
+    from decomposition.sppy.settings import Settings
+
+    settings = Settings(gap=Settings.gap if gap is None else gap, **given)
+    settings.check()
+    if settings.spokes and ranks.size < 3:
+        raise ValueError(f"spokes need at least 3 ranks, and there are {ranks.size}")
+    return settings
+
+
 def _proven(problem: Problem, evidence: Evidence, ranks: Ranks, gap: float) -> Certificate:
     proof = certify(problem, evidence, ranks)
     if fault := proof.fault(gap):
@@ -129,7 +163,9 @@ class _Job:
         gap: float | None,
         choices: Choices,
         guess: Floats | None,
+        hedging: Settings | None,
     ) -> None:
+        self._hedging = hedging
         self._whole, self._ranks, self._choices = problem, ranks, choices
         self._options: dict[str, Any] = {} if gap is None else {"gap": gap}
         mine = share_of(problem, ranks)
@@ -157,13 +193,12 @@ class _Job:
             return self._with_whole_numbers(method, progress, safe)
         with progress.running():
             if method == "benders":
-                evidence = self._by_benders(progress, safe, self._options)
+                mine, evidence = self.mine, self._by_benders(progress, safe, self._options)
             else:
-                evidence = self._by_pyomo(method, progress, safe)
-            if method == "lshaped":  # its cuts do not keep their duals
-                duals = self._by_benders(progress.unrecorded(), safe, {})
-                evidence = replace(duals, x=evidence.x, recourse=evidence.recourse)
-        return _proven(self.mine, evidence, self._ranks, self._options.get("gap", 0.0)), evidence
+                mine, evidence = self._by_mpisppy(method, progress, safe)
+        proof = _proven(mine, evidence, self._ranks, self._options.get("gap", 0.0))
+        self.mine = mine
+        return proof, evidence
 
     def _with_whole_numbers(
         self, method: str, progress: Progress, safe: bool
@@ -197,23 +232,11 @@ class _Job:
         )
         return found.evidence
 
-    def _by_pyomo(self, method: str, progress: Progress, safe: bool) -> Evidence:
-        """Far bounds seldom bind, and spoil the arithmetic. A second try has them as given."""
-        from decomposition.sppy.evidence import evidence_of
-        from decomposition.sppy.extensive import solve_extensive
-        from decomposition.sppy.from_arrays import models_of
-        from decomposition.sppy.hedging import Settings, hedge
-        from decomposition.sppy.lshaped import solve_lshaped
+    def _by_mpisppy(self, method: str, progress: Progress, safe: bool) -> tuple[Problem, Evidence]:
+        """These share the scenarios out by bundle, so they also give the ones that are covered."""
+        from decomposition.sppy.general import General
 
-        ranks, problem = self._ranks, standard_form(self._whole)
-        unit = cost_unit(problem) / (_SHARPER if safe else 1.0)
-        problem = problem if safe else without_bounds_from(problem, 10 * FAR)
-        models = models_of(in_unit(problem, unit))
-        with progress.scaled(unit):
-            if method == "ef":
-                solved = solve_extensive(models, ranks, progress)
-            elif method == "ph":
-                solved = hedge(models, Settings(**self._options), ranks, progress).solved
-            else:
-                solved = solve_lshaped(models, ranks, progress, **self._options)
-        return evidence_of(problem, solved, unit, ranks)
+        general = General(self._whole, self.mine, self._ranks, progress, safe)
+        if self._hedging is not None:
+            return general.hedging(self._hedging)
+        return general.extensive() if method == "ef" else general.lshaped(**self._options)

@@ -67,6 +67,10 @@ class Ranks:
         """Every rank's value on the root, and an empty list elsewhere."""
         return [value] if self.size == 1 else self.comm.gather(value, root=0) or []
 
+    def exchange(self, parcels: list[T]) -> list[T]:
+        """From a parcel for each rank to the one from each rank."""
+        return parcels if self.size == 1 else self.comm.alltoall(parcels)
+
     def broadcast(self, value: T) -> T:
         return value if self.size == 1 else self.comm.bcast(value, root=0)
 

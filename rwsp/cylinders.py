@@ -37,7 +37,7 @@ def kw_creator(cfg: Any) -> dict[str, Any]:
     if cfg.num_scens not in (None, max(scenario_count(case, cfg.interval - 1), 1)):
         case = case.resample(cfg.num_scens)
     window = replace(window_at(case, cfg.interval - 1, Ranks()), relaxed=cfg.relaxed)
-    subproblems = Bundles(scenario_models(window), size=1)
+    subproblems = Bundles(scenario_models(window))
     cfg.num_scens = len(subproblems.names)
     return {"subproblems": subproblems}
 

@@ -141,6 +141,28 @@ class Master:
                 rows, stage.row_lower[rows] - room, stage.row_upper[rows] + room
             )
 
+    @property
+    def unit(self) -> float:
+        """Of the costs in `program`."""
+        return self._unit
+
+    def set_prices(self, prices: Floats) -> None:
+        """Steer x by further costs (X,), which `objective` and `bound` leave out."""
+        self.program.set_cost(self._cost + np.pad(prices / self._unit, (0, len(self._root))))
+
+    def as_program(self) -> tuple[Program, Bools]:
+        """With every row so far, for another solver; and which of the rows are cuts."""
+        stage, is_cut, free = self._stage, self.program.is_cut, np.full(len(self._root), np.inf)
+        rows = self.program.whole(np.flatnonzero(is_cut))
+        return Program(
+            self._cost, np.r_[stage.lower, -free], np.r_[stage.upper, free], *rows
+        ), is_cut
+
+    def stand_at(self, values: Floats) -> bool:
+        """Take that solver's solution as the last one. False if it brought in implicit rows."""
+        self.program.x, self.optimal = values, False
+        return not self._add_violated()
+
     def set_box(self, box: tuple[Floats, Floats] | None) -> None:
         """It holds only the columns that a scenario sees, as the others' costs are known."""
         seen = np.zeros(0, np.int64) if box is None else self._seen

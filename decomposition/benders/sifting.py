@@ -158,6 +158,10 @@ class SiftedProgram:
         """The rows and the columns."""
         return self._rows, self._columns
 
+    @property
+    def is_cut(self) -> Bools:
+        return self._is_cut
+
     def whole(self, cuts: Ints) -> tuple[sparse.csr_array, Floats, Floats]:
         """Every lasting row and these cuts, on every column, with their bounds."""
         rows = np.union1d(np.flatnonzero(~self._is_cut), cuts)

@@ -12,12 +12,15 @@ from scipy import sparse
 
 from decomposition.errors import InfeasibleError
 from decomposition.problem import FirstStage, Matrix, Problem, Recourse, RowMap, links, single
+from decomposition.program import Program
 from decomposition.sppy.subproblems import ScenarioModels, mark_first_stage
 from decomposition.types import Floats
 
 
-def models_of(problem: Problem) -> ScenarioModels:
-    """`problem` must hold all its scenarios.
+def models_of(problem: Problem, decisions: int | None = None) -> ScenarioModels:
+    """Of the scenarios that `problem` holds, in the order of their numbers.
+
+    The columns of x after the first `decisions` are seen by no scenario.
 
     A model has `x`, and a block in `piece` for each piece of a scenario. That has `y`, and its
     group and scenario as `place`. Each keeps its constraints in the order of the arrays' rows, as
@@ -28,7 +31,7 @@ def models_of(problem: Problem) -> ScenarioModels:
     for g, group in enumerate(groups):
         for s in range(len(group.probability)):
             by_label[s if group.scenarios is None else int(group.scenarios[s])].append((g, s))
-    pieces = list(by_label.values())
+    pieces = [by_label[label] for label in sorted(by_label)]
     probability = np.array([max(groups[g].probability[s] for g, s in own) for own in pieces])
 
     def build(weights: Mapping[int, float]) -> pyo.ConcreteModel:
@@ -42,10 +45,20 @@ def models_of(problem: Problem) -> ScenarioModels:
             share = group.probability[0] / probability[k] if probability[k] else 0.0
             cost = cost + float(weights[k] * share) * _add_recourse(block, group, x)
         model.cost = pyo.Objective(expr=cost)
-        mark_first_stage(model, first_cost, [model.x])
+        mark_first_stage(model, first_cost, x[:decisions], x[len(x[:decisions]) :])
         return model
 
     return ScenarioModels(probability, build)
+
+
+def model_of(program: Program) -> pyo.ConcreteModel:
+    """With `x` and `by_row`, for a solver that only Pyomo reaches."""
+    model = pyo.ConcreteModel()
+    model.x, model.rows = _variables(program.lower, program.upper), pyo.ConstraintList()
+    x = list(model.x.values())
+    model.by_row = _constrain(model.rows, program.row_lower, program.matrix, x, program.row_upper)
+    model.cost = pyo.Objective(expr=_dot(program.cost, x))
+    return model
 
 
 def _add_first_stage(model: Any, stage: FirstStage) -> list:

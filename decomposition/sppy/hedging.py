@@ -5,91 +5,65 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from mpisppy.opt.ph import PH
+from pyomo.opt import SolverResults, TerminationCondition
 
 from decomposition.errors import LimitError, SolveError
 from decomposition.progress import Progress, relative_gap
 from decomposition.ranks import Ranks
 from decomposition.sppy import communicator, quiet
-from decomposition.sppy.incumbent import Incumbent
-from decomposition.sppy.lagrangian import Lagrangian
-from decomposition.sppy.program import Compiled
-from decomposition.sppy.solvers import Proximal, takes_quadratic_costs
-from decomposition.sppy.subproblems import Bundles, ScenarioModels, Solved, first_stage
+from decomposition.sppy.engine import Engine
+from decomposition.sppy.rho import Rho
+from decomposition.sppy.settings import Settings, Start
+from decomposition.sppy.solvers import takes_quadratic_costs
+from decomposition.sppy.subproblems import first_stage
 from decomposition.types import Floats
 
-_BALANCE_EVERY = 5  # iterations
-_BALANCE_RATIO = 5.0
-_MOST_CHANGES = 30
+E = TypeVar("E", bound=Engine)
+_UNSET = math.nextafter(1.0, 2.0)  # as ρ, so that one from an extension can be told from it
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
-    """Where one solve ended, for another to begin. NaN stands for what is not known."""
-
-    consensus: Floats  # (n,)
-    prices: Floats  # (subproblems, n); ignored if the number of subproblems has changed
-
-
-@dataclass(frozen=True)
-class Settings:
-    gap: float = 1e-3
-    rho: float | None = None  # the first, or only, ρ; by default it comes from the data
-    adaptive_rho: bool = True
-    bundle_size: int | None = None
-    solver: str | None = None  # a Pyomo solver for the proximal subproblems, in place of PIQP
-    max_iterations: int = 2000
-    start: Start | None = None
-
-    def bundles(self, models: ScenarioModels, ranks: int) -> Bundles:
-        """By default up to five scenarios each, while that leaves ten subproblems."""
-        size = self.bundle_size or min(max(len(models.probability) // 10, 1), 5)
-        return Bundles(models, size, at_least=ranks)
-
-
-@dataclass(frozen=True, eq=False)
-class Hedged:
-    """The incumbent's values with the best bound's duals, in the models that this rank holds."""
-
-    solved: Solved
+class Hedged(Generic[E]):
+    engine: E
+    has_answer: bool  # the ranks that do hold each bundle once, with both bounds' solutions
     lower_bound: float
-    upper_bound: float
     end: Start
 
 
-def hedge(models: ScenarioModels, settings: Settings, ranks: Ranks, progress: Progress) -> Hedged:
-    """Iterate until the gap closes, finding both bounds in each iteration. Collective."""
-    bundles = settings.bundles(models, ranks.size)
-    ranks.together(lambda: bundles.build(ranks.share(len(bundles.names))))
+def hedge(
+    make: Callable[[Ranks], E], settings: Settings, ranks: Ranks, progress: Progress
+) -> Hedged[E]:
+    """Iterate until the gap closes. Collective.
+
+    Every rank calls `make` once, with the group of ranks among which it shares the bundles.
+    """
+    if settings.spokes:
+        from decomposition.sppy.spokes import hedge_with_spokes  # it cannot load without MPI
+
+        return hedge_with_spokes(make, settings, ranks, progress)
+    engine = make(ranks)
+    ranks.together(engine.build)
     with quiet():
-        ph = Hedging(bundles.names, bundles.create, settings, communicator(ranks))
-        incumbent = Incumbent(ph.parts, ph.weight, ranks)
-
-        def bounds() -> tuple[float, float]:
-            ph.lagrangian.improve(ph.prices)
-            incumbent.improve(ph.consensus)
-            return ph.lagrangian.bound, incumbent.bound
-
-        ph.run(bounds, progress)
-    incumbent.load()
-    solved = Solved([part.model for part in ph.parts], ph.lagrangian.duals())
-    return Hedged(solved, ph.lagrangian.bound, incumbent.bound, ph.end())
+        ph = Hedging(engine, settings)
+        ph.run(lambda: (ph.lower_bound(ph.read("W")), ph.upper_bound(ph.consensus)), progress)
+    return Hedged(engine, True, ph.lower_bound(), ph.end())
 
 
 class Hedging(PH):
-    """mpi-sppy's loop and updates. We replace its solves, its choice of ρ and its stopping rule."""
+    """mpi-sppy's loop and updates. We replace its solves, its choice of ρ and its stopping rule.
 
-    def __init__(
-        self, all_scenario_names: list[str], creator: Callable, settings: Settings, mpicomm: Any
-    ) -> None:
+    The multipliers, the mean and ρ live in mpi-sppy's models, where an extension may change them.
+    """
+
+    def __init__(self, engine: Engine, settings: Settings) -> None:
         options = {
             "solver_name": settings.solver or "highs",
             "PHIterLimit": settings.max_iterations,
-            "defaultPHrho": 1.0,
+            "defaultPHrho": _UNSET,
             "convthresh": math.nextafter(settings.gap, math.inf),
             "verbose": False,
             "display_progress": False,
@@ -97,58 +71,85 @@ class Hedging(PH):
         }
         if settings.solver and not takes_quadratic_costs(settings.solver):
             options |= {"linearize_proximal_terms": True, "proximal_linearization_tolerance": 1e-6}
-        super().__init__(options, all_scenario_names, creator, mpicomm=mpicomm)
-        self.settings, self.rho = settings, math.nan
-        self.ranks = Ranks(mpicomm)
+        super().__init__(
+            options,
+            engine.division.names,
+            engine.create,
+            mpicomm=communicator(engine.ranks),
+            extensions=settings.extension,
+        )
+        self.engine, self.settings, self.ranks = engine, settings, engine.ranks
         self._models = list(self.local_scenarios.values())
         self.weight = np.array([model._mpisppy_probability for model in self._models])
         self.consensus = np.zeros(self.nonant_length)  # x̄
-        self.prices = np.zeros((len(self._models), self.nonant_length))  # w
-
-    @cached_property
-    def parts(self) -> list[Compiled]:
-        return self.ranks.together(lambda: [Compiled(m, first_stage(m)) for m in self._models])
-
-    @cached_property
-    def lagrangian(self) -> Lagrangian:
-        return Lagrangian(self.parts, self.weight, self.ranks)
+        self._prices = np.zeros((len(self._models), self.nonant_length))  # w
 
     def run(self, bounds: Callable[[], tuple[float, float]], progress: Progress) -> None:
         """`bounds` is asked for the best lower and upper bound once in each iteration."""
         self._bounds, self._progress = bounds, progress
-        self._proximal = [Proximal(part.program) for part in self.parts]
-        self._residuals, self._changes_left = np.zeros(2), _MOST_CHANGES
+        cost = self.engine.unit * self.engine.costs()
+        self._rho = Rho(self.settings, cost, self.weight, self.ranks)
         self.ph_main(finalize=False)
-        if self.conv > self.settings.gap:
+        if self.extensions is not None:
+            self.extobject.post_everything()
+        if self._gap > self.settings.gap:
             raise LimitError(
                 f"progressive hedging used all {self._PHIter} iterations and the gap was "
-                f"{self.conv:.2e}; allow more iterations, a wider gap or larger bundles"
+                f"{self._gap:.2e}; allow more iterations, a wider gap or larger bundles"
             )
 
+    def lower_bound(self, prices: Floats | None = None) -> float:
+        unit = self.engine.unit
+        return unit * self.engine.lower_bound(None if prices is None else prices / unit)
+
+    def upper_bound(self, target: Floats) -> float:
+        return self.engine.unit * self.engine.upper_bound(target)
+
+    def read(self, name: str) -> Floats:
+        """(B, n) one of mpi-sppy's vectors, which it keeps in no order."""
+        vectors = [model._mpisppy_model.component(name) for model in self._models]
+        return np.array([[v["ROOT", i].value for i in range(self.nonant_length)] for v in vectors])
+
     def end(self) -> Start:
-        return Start(self.consensus, np.vstack(self.ranks.allgather(self.prices)))
+        return Start(self.consensus, self._prices, len(self.all_scenario_names))
 
     # The rest overrides mpi-sppy's steps, in the order that an iteration takes them.
 
     def solve_loop(self, **options: Any) -> None:
-        if self._PHIter == 0:
-            decisions = self.lagrangian.solve(self.prices)
-        else:
-            decisions = self.ranks.together(self._solve_proximal)
-        for part, x in zip(self.parts, decisions, strict=True):
-            part.load(x)
-            part.model._mpisppy_data.solution_available = True
-            part.model._mpisppy_data.outer_bound = self.lagrangian.bound
-        self._decisions = decisions
+        if self._PHIter and self.settings.solver:
+            self.ranks.together(self._solve_with_pyomo)
+            return
+        extension = self.extobject if self.extensions is not None else None
+        if extension is not None:
+            extension.pre_solve_loop()
+            for model in self._models:
+                extension.pre_solve(model)
+        decisions = self._solve_proximal() if self._PHIter else self.engine.solve_alone()
+        for model, values in zip(self._models, decisions.tolist(), strict=True):
+            for variable, value in zip(first_stage(model), values, strict=True):
+                if not variable.fixed:
+                    variable.set_value(value, skip_validation=True)
+            model._mpisppy_data.solution_available = True
+            model._mpisppy_data.outer_bound = self.lower_bound()
+        if not self._PHIter:
+            given, first = self.read("rho"), self._rho.first(decisions)
+            self._write("rho", np.where(given == _UNSET, first, given))
+        if extension is not None:
+            results = SolverResults()
+            results.solver.termination_condition = TerminationCondition.optimal
+            for model in self._models:
+                extension.post_solve(model, results)
+            extension.post_solve_loop()
 
     def Compute_Xbar(self, verbose: bool = False) -> None:
         super().Compute_Xbar(verbose)
-        before, self.consensus = self.consensus, _values(self._models[0]._mpisppy_model.xbars)
-        apart = self._norm(self._decisions - self.consensus)
-        if self._PHIter == 1:
-            self._set_rho(self.settings.rho or self._first_rho())
-        elif self.settings.adaptive_rho:
-            self._adapt_rho(apart, float(np.linalg.norm(self.consensus - before)))
+        before, mean, rho = self.consensus, self.read("xbars")[0], self.read("rho")
+        self.consensus, moved = mean, (mean - before) * (self._PHIter > 1)
+        decisions = np.array([[v.value for v in first_stage(model)] for model in self._models])
+        chosen = self._rho.next(self._PHIter, rho, decisions - mean, mean, moved)
+        if not np.array_equal(chosen, rho):
+            self._write("rho", chosen)
+        self._usual_rho = float(np.median(chosen[0]))
 
     def Update_W(self, verbose: bool) -> None:
         start = self.settings.start
@@ -156,22 +157,20 @@ class Hedging(PH):
             super().Update_W(verbose)
             return
         self.consensus = np.where(np.isnan(start.consensus), self.consensus, start.consensus)
-        for model in self._models:
-            for i, value in enumerate(self.consensus.tolist()):
-                model._mpisppy_model.xbars["ROOT", i] = value
-        if len(start.prices) == len(self.all_scenario_names):
-            mine = np.nan_to_num(start.prices[self._rank_slices[self.cylinder_rank]])
-            centred = mine - self.ranks.sum(self.weight @ mine)  # the weights may have changed
-            self.W_from_flat_list(centred.ravel().tolist())
+        self._write("xbars", np.broadcast_to(self.consensus, self._prices.shape))
+        if start.bundles == len(self.all_scenario_names):
+            mine = np.nan_to_num(start.prices)
+            self._write("W", mine - self.ranks.sum(self.weight @ mine))  # weights may have changed
 
     def convergence_diff(self) -> float:
-        self.prices = np.array([_values(model._mpisppy_model.W) for model in self._models])
-        lower, upper = self._bounds()
-        gap = relative_gap(lower, upper)
-        self._progress.record(lower, upper, ph_gap=gap, rho=self.rho)
-        if gap > self.settings.gap:
+        self._prices, (lower, upper) = self.read("W"), self._bounds()
+        self._gap = float(relative_gap(lower, upper))
+        self._progress.record(
+            lower, upper, ph_gap=self._gap, rho=self.ranks.broadcast(self._usual_rho)
+        )
+        if self._gap > self.settings.gap:
             self._progress.check_time()
-        return gap
+        return self._gap
 
     def attach_PH_to_objective(self, *terms: Any) -> None:
         if self.settings.solver:
@@ -181,14 +180,11 @@ class Hedging(PH):
         """Let our own errors through as they are."""
 
     def _solve_proximal(self) -> Floats:
-        if self.settings.solver:
-            return self._solve_with_pyomo()
-        shifts = self.prices - self.rho * self.consensus
-        return np.array(
-            [qp.solve(w, self.rho) for qp, w in zip(self._proximal, shifts, strict=True)]
-        )
+        fixed = [[v.value if v.fixed else np.nan for v in first_stage(m)] for m in self._models]
+        prices, rho = (self.read(name) / self.engine.unit for name in ("W", "rho"))
+        return self.engine.solve_proximal(prices, rho, self.read("xbars"), np.array(fixed))
 
-    def _solve_with_pyomo(self) -> Floats:
+    def _solve_with_pyomo(self) -> None:
         try:
             super().solve_loop()
         except Exception as error:
@@ -196,38 +192,9 @@ class Hedging(PH):
         for name, model in self.local_scenarios.items():
             if not model._mpisppy_data.solution_available:  # mpi-sppy would carry on
                 raise SolveError(f"{self.settings.solver} found no solution to subproblem {name}")
-        return np.array([[v.value for v in first_stage(model)] for model in self._models])
 
-    def _first_rho(self) -> float:
-        """The size of the costs over that of the decisions, so that units do not matter."""
-        cost = self._norm(np.array([part.program.cost[: part.leading] for part in self.parts]))
-        size = self._norm(self._decisions)
-        return cost / size if cost and size else 1.0
-
-    def _adapt_rho(self, apart: float, moved: float) -> None:
-        """Raise ρ while the subproblems disagree, and lower it while they drift together.
-
-        The two residuals take turns to be small, so they are compared over several iterations.
-        Convergence is proved for a fixed ρ, so the changes come to an end.
-        """
-        self._residuals += (apart, moved)
-        if self._PHIter % _BALANCE_EVERY or not self._changes_left:
-            return
-        (apart, moved), self._residuals = self._residuals, np.zeros(2)
-        if max(apart, moved) > _BALANCE_RATIO * min(apart, moved):
-            self._set_rho(self.rho * 2 if apart > moved else self.rho / 2)
-            self._changes_left -= 1
-
-    def _set_rho(self, rho: float) -> None:
-        self.rho = rho = float(rho)
-        for model in self._models:
-            model._mpisppy_model.rho.store_values(rho)
-
-    def _norm(self, by_subproblem: Floats) -> float:
-        """The root mean square length of a vector that each subproblem has."""
-        return math.sqrt(self.ranks.sum([self.weight @ np.square(by_subproblem).sum(axis=1)])[0])
-
-
-def _values(parameter: Any) -> Floats:
-    """One of mpi-sppy's vectors, which it keeps in no order."""
-    return np.array([parameter["ROOT", i].value for i in range(len(parameter))], dtype=float)
+    def _write(self, name: str, by_bundle: Floats) -> None:
+        for model, values in zip(self._models, by_bundle.tolist(), strict=True):
+            vector = model._mpisppy_model.component(name)
+            for i, value in enumerate(values):
+                vector["ROOT", i] = value

@@ -54,6 +54,10 @@ class Incumbent:
             self.bound, self._best = bound, [one.values for one in solved]
 
     @property
+    def decisions(self) -> Floats:
+        return self._best[0][: self._stages[0].part.leading]
+
+    @property
     def models(self) -> list:
         return [stage.part.model for stage in self._stages]
 
@@ -69,6 +73,7 @@ class Incumbent:
         mine = self._ranks.together(
             lambda: [(v, s, p) for s in failed for p, v in s.violations(x).items()]
         )
+        mine = sorted(mine, key=lambda piece: -piece[0])[:_PIECES_PER_ROUND]
         everyone = self._ranks.allgather([violation for violation, _, _ in mine])
         worst = sorted((v for share in everyone for v in share), reverse=True)[:_PIECES_PER_ROUND]
         if not worst:

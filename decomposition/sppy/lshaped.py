@@ -17,24 +17,27 @@ from decomposition.progress import Progress, relative_gap
 from decomposition.ranks import Ranks
 from decomposition.sppy import communicator, quiet
 from decomposition.sppy.cut_solvers import CheckedSolver, CompiledSolver
+from decomposition.sppy.division import Division, rounded_up
 from decomposition.sppy.incumbent import Incumbent
 from decomposition.sppy.program import Compiled
 from decomposition.sppy.subproblems import (
     Bundles,
-    ScenarioModels,
     Solved,
+    Spread,
     first_stage,
     mark_first_stage,
+    whole_stage,
 )
 
 GAP = 1e-8
 MAX_ITERATIONS = 1000
+_MOST_CUTS = 200  # in an iteration; further scenarios share them, so that messages stay small
 _CUT_TOLERANCE = 1e-7
 _SOLVER_ERROR = 1e-5  # the most that tolerances can explain of a relative gap
 
 
 def solve_lshaped(
-    models: ScenarioModels,
+    problem: Spread,
     ranks: Ranks,
     progress: Progress,
     *,
@@ -42,8 +45,12 @@ def solve_lshaped(
     solver: str | None = None,
     max_iterations: int = MAX_ITERATIONS,
 ) -> Solved:
-    """The best solution, without duals. Each scenario gives a cut in each iteration. Collective."""
-    method, incumbent = _set_up(models, ranks, solver, max_iterations)
+    """The best solution, without duals. Each bundle gives a cut in each iteration. Collective."""
+    division = Division.of(problem.probability, rounded_up(_MOST_CUTS, ranks.size), ranks.size)
+    models = problem.hold(division.scenarios_of(ranks))
+    bundles = Bundles(models, division)
+    ranks.together(lambda: bundles.build(division.bundles_of(ranks)))
+    method, incumbent = _set_up(bundles, ranks, solver, max_iterations)
     method.mpicomm = watched = _WatchedCommunicator(method.mpicomm, ranks)
     solver = solver or "HiGHS"
     gaps: list[float] = []
@@ -74,21 +81,16 @@ def solve_lshaped(
             f"{gaps[-1]:.2e}; allow more iterations or a wider gap"
         )
     incumbent.load()
-    return Solved(incumbent.models, {})
+    return Solved(incumbent.models, {}, models.first)
 
 
 def _set_up(
-    models: ScenarioModels, ranks: Ranks, solver: str | None, max_iterations: int
+    bundles: Bundles, ranks: Ranks, solver: str | None, max_iterations: int
 ) -> tuple[LShapedMethod, Incumbent]:
-    bundles = Bundles(models, 1, at_least=ranks.size)
-    ranks.together(lambda: bundles.build(ranks.share(len(bundles.names))))
-
     def create(name: str) -> pyo.ConcreteModel:
         """The root keeps only the constraints on marked variables, so mark the implied ones."""
         model = bundles.create(name)
-        node = model._mpisppy_node_list[0]
-        whole_stage = node.nonant_vardata_list + node.nonant_ef_suppl_vardata_list
-        mark_first_stage(model, node.cost_expression, whole_stage)
+        mark_first_stage(model, model._mpisppy_node_list[0].cost_expression, whole_stage(model))
         return model
 
     options = {

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import math
 from typing import Any
 
 import numpy as np
@@ -20,10 +19,11 @@ from decomposition.types import Floats
 
 
 class Proximal:
-    """PIQP on one program, plus `shift·x + ρ/2·|x|²` on its first `len(shift)` columns."""
+    """PIQP on one program, plus `shift·z + Σ ρ/2·z²` on its decisions, z = `decisions` @ x."""
 
-    def __init__(self, program: Program) -> None:
-        self._program, self._rho = program, math.nan
+    def __init__(self, program: Program, decisions: sparse.csr_array) -> None:
+        self._program, self._decisions = program, decisions
+        self._set_up_for: Floats | None = None
         self._piqp = piqp.SparseSolver()
         # The bounds never rest on these solves, so they need not be exact.
         settings = self._piqp.settings
@@ -33,34 +33,39 @@ class Proximal:
         settings.eps_primal_inf = settings.eps_dual_inf = 1e-30
         settings.reg_lower_limit = 1e-8  # less breaks down where a unit has no room to move
 
-    def solve(self, shift: Floats, rho: float) -> Floats:
-        """The values of those first columns."""
+    def solve(self, shift: Floats, rho: Floats, fixed: Floats) -> Floats:
+        """All of x. Each argument is (n,), and `fixed` is NaN where a decision is free."""
         seconds_left()
-        program, count = self._program, len(shift)
-        cost = program.cost.copy()
-        cost[:count] += shift
-        if rho == self._rho:
+        cost, terms = self._program.cost + shift @ self._decisions, np.r_[rho, fixed]
+        if self._set_up_for is not None and np.array_equal(terms, self._set_up_for, equal_nan=True):
             self._piqp.update(c=cost)
         else:
-            curvature = sparse.diags(np.where(np.arange(len(cost)) < count, rho, 0.0), format="csc")
-            equal = program.row_lower == program.row_upper
-            self._piqp.setup(
-                curvature, cost,
-                sparse.csc_matrix(program.matrix[equal]), program.row_upper[equal],
-                sparse.csc_matrix(program.matrix[~equal]),
-                program.row_lower[~equal], program.row_upper[~equal],
-                program.lower, program.upper,
-            )  # fmt: skip
-            self._rho = rho
+            self._set_up(cost, rho, fixed)
+            self._set_up_for = terms
         status = self._piqp.solve()
         if status != piqp.PIQP_SOLVED:
             self._piqp.settings.iterative_refinement_always_enabled = True  # slower, and surer
             status = self._piqp.solve()
-        x = np.array(self._piqp.result.x[:count])
+        x = np.array(self._piqp.result.x)
         is_near = status == piqp.PIQP_MAX_ITER_REACHED and self._piqp.result.info.primal_res < 1e-4
         if status != piqp.PIQP_SOLVED and not is_near:
             raise SolveError(f"PIQP ended a proximal subproblem with the status {status.name}")
         return x
+
+    def _set_up(self, cost: Floats, rho: Floats, fixed: Floats) -> None:
+        program, decisions = self._program, self._decisions
+        equal, held = program.row_lower == program.row_upper, ~np.isnan(fixed)
+        self._piqp.setup(
+            P=sparse.csc_matrix(decisions.T @ sparse.diags_array(rho) @ decisions),
+            c=cost,
+            A=sparse.csc_matrix(sparse.vstack([program.matrix[equal], decisions[held]])),
+            b=np.r_[program.row_upper[equal], fixed[held]],
+            G=sparse.csc_matrix(program.matrix[~equal]),
+            h_l=program.row_lower[~equal],
+            h_u=program.row_upper[~equal],
+            x_l=program.lower,
+            x_u=program.upper,
+        )
 
 
 def takes_quadratic_costs(solver: str) -> bool:

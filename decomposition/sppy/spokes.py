@@ -9,15 +9,15 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from decomposition.errors import SolveError
 from decomposition.progress import Iteration, Progress
 from decomposition.ranks import Ranks
 from decomposition.sppy import no_log_files, quiet
-from decomposition.sppy.hedging import Hedged, Hedging, Settings
-from decomposition.sppy.incumbent import Incumbent
-from decomposition.sppy.subproblems import ScenarioModels, Solved
+from decomposition.sppy.hedging import E, Hedged, Hedging
+from decomposition.sppy.settings import Settings
 
 with no_log_files():
     from mpisppy.cylinders.hub import PHHub
@@ -28,33 +28,39 @@ _PAUSE = 1e-3  # seconds that a spoke sleeps when the hub has nothing new
 
 
 def hedge_with_spokes(
-    models: ScenarioModels, settings: Settings, ranks: Ranks, progress: Progress
-) -> Hedged:
+    make: Callable[[Ranks], E], settings: Settings, ranks: Ranks, progress: Progress
+) -> Hedged[E]:
     """As `hedge`, with half of the ranks in the hub. Collective, on three or more ranks."""
-    bundles = settings.bundles(models, math.ceil(ranks.size / 2))
-    arguments = {
-        "all_scenario_names": bundles.names,
-        "creator": bundles.create,
-        "settings": settings,
-    }
 
-    def cylinder(**role: Any) -> dict[str, Any]:
-        return {"opt_class": Hedging, "opt_kwargs": dict(arguments), **role}
+    def cylinder(own: Settings, **role: Any) -> dict[str, Any]:
+        def hedging(mpicomm: Any, **_: Any) -> Hedging:
+            return Hedging(make(Ranks(mpicomm)), own)
 
-    hub = cylinder(hub_class=_Hub, hub_kwargs={"options": {"progress": progress}}, rank_ratio=2)
+        # mpi-sppy only counts these names, for a message.
+        return {"opt_class": hedging, "opt_kwargs": {"all_scenario_names": []}, **role}
+
+    options = {"options": {"progress": progress}}
+    plain = replace(settings, extension=None)
     wheel = WheelSpinner(
-        hub, [cylinder(spoke_class=c) for c in (_LagrangianSpoke, _IncumbentSpoke)]
+        cylinder(settings, hub_class=_Hub, hub_kwargs=options, rank_ratio=2),
+        [cylinder(plain, spoke_class=role) for role in (_LagrangianSpoke, _IncumbentSpoke)],
     )
     known = len(progress.iterations)
     with quiet():
         wheel.spin(ranks.comm)
     role = wheel.spcomm
-    end = ranks.broadcast(role.opt.end())
-    role.cylinder_comm.Free()
-    progress.iterations[known:] = ranks.broadcast(progress.iterations[known:])
-    ranks.raise_together(role.failure)
-    lower, upper = ranks.max([role.lower_bound, -role.upper_bound])
-    return Hedged(role.solved(), float(lower), float(-upper), end)
+    engine, has_answer = role.opt.engine, isinstance(role, _LagrangianSpoke)
+    try:
+        progress.iterations[known:] = ranks.broadcast(progress.iterations[known:])
+        ranks.raise_together(role.failure)
+        # The ranks with the duals take the incumbent too, so that no second stage need be sent.
+        found = ranks.allgather(engine.incumbent() if isinstance(role, _IncumbentSpoke) else None)
+        best = next(x for x in found if x is not None)
+        ranks.together(lambda: engine.adopt(best) if has_answer else None)
+    finally:
+        role.cylinder_comm.Free()
+    lower = float(ranks.max([role.lower_bound])[0])
+    return Hedged(engine, has_answer, lower, role.opt.end())
 
 
 class _Role:
@@ -62,10 +68,7 @@ class _Role:
 
     opt: Hedging
     failure: SolveError | None = None
-    lower_bound, upper_bound = -math.inf, math.inf
-
-    def solved(self) -> Solved:
-        return Solved([], {})
+    lower_bound = -math.inf
 
     def finalize(self) -> None: ...
 
@@ -100,42 +103,30 @@ class _Hub(_Role, PHHub):
             self.sync_bounds()
         if self.BestInnerBound == -math.inf or self.BestOuterBound == math.inf:
             raise _SpokeFailedError
-        return max(self.BestOuterBound, self.opt.lagrangian.bound), self.BestInnerBound
+        return max(self.BestOuterBound, self.opt.lower_bound()), self.BestInnerBound
 
 
 class _LagrangianSpoke(_Role, OuterBoundWSpoke):
     def main(self) -> None:
         def find() -> Iterator[float]:
-            lagrangian = self.opt.lagrangian
-            lagrangian.solve(self.opt.prices)
+            ph = self.opt
+            shape = ph.engine.solve_alone().shape
             for _ in _news(self, self.update_Ws):
-                lagrangian.improve(self.localWs.reshape(self.opt.prices.shape))
-                yield lagrangian.bound
-            self.lower_bound = lagrangian.bound
+                yield ph.lower_bound(self.localWs.reshape(shape))
+            self.lower_bound = ph.lower_bound()
 
         _serve(self, find(), impossible=math.inf)
-
-    def solved(self) -> Solved:
-        models = [part.model for part in self.opt.parts]
-        return Solved(models, self.opt.lagrangian.duals(), has_values=False)
 
 
 class _IncumbentSpoke(_Role, InnerBoundNonantSpoke):
     def main(self) -> None:
         def find() -> Iterator[float]:
             ph = self.opt
-            incumbent = Incumbent(ph.parts, ph.weight, ph.ranks)
             for _ in _news(self, self.update_nonants):
-                decisions = self.localnonants.reshape(ph.prices.shape)
-                incumbent.improve(ph.ranks.sum(ph.weight @ decisions))
-                incumbent.load()
-                self.upper_bound = incumbent.bound
-                yield incumbent.bound
+                decisions = self.localnonants.reshape(len(ph.weight), -1)
+                yield ph.upper_bound(ph.ranks.sum(ph.weight @ decisions))
 
         _serve(self, find(), impossible=-math.inf)
-
-    def solved(self) -> Solved:
-        return Solved([part.model for part in self.opt.parts], {})
 
 
 def _news(spoke: Any, has_news: Callable[[], bool]) -> Iterator[None]:

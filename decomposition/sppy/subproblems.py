@@ -6,20 +6,18 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 from mpisppy.utils.sputils import attach_root_node
 from pyomo.common.gc_manager import PauseGC
 
 from decomposition.progress import seconds_left
+from decomposition.sppy.division import Division, number_of
 from decomposition.types import Floats
-
-_LEAST_WEIGHT = 0.1  # of an equal share
 
 
 @dataclass(frozen=True, eq=False)
 class ScenarioModels:
-    """A linear minimisation, of which any rank can build any scenarios.
+    """A linear minimisation, and the S consecutive scenarios of it that this rank holds.
 
     `build({s: weight})` returns a model with one first stage, marked by `mark_first_stage`, and
     the second stage of each scenario `s`, whose cost is multiplied by its weight.
@@ -27,6 +25,15 @@ class ScenarioModels:
 
     probability: Floats  # (S,) they sum to at most 1; the rest has no second stage
     build: Callable[[Mapping[int, float]], pyo.ConcreteModel]
+    first: int = 0  # the number, among all ranks' scenarios, of the one that is 0 here
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """A problem whose scenarios are spread over the ranks."""
+
+    probability: Floats  # of every scenario: all that a rank knows of those it does not hold
+    hold: Callable[[range], ScenarioModels]  # collective; each rank names the ones that it wants
 
 
 def mark_first_stage(model: Any, cost: Any, decisions: Sequence, implied: Sequence = ()) -> None:
@@ -39,27 +46,20 @@ def first_stage(model: Any) -> list:
     return model._mpisppy_node_list[0].nonant_vardata_list
 
 
+def whole_stage(model: Any) -> list:
+    """Those, and then the variables that follow from them."""
+    return first_stage(model) + model._mpisppy_node_list[0].nonant_ef_suppl_vardata_list
+
+
 class Bundles:
-    """The scenarios in groups of at most `size`, each group one subproblem for mpi-sppy.
+    """Each bundle of a division as one Pyomo model. `models` must hold those that are asked for."""
 
-    mpi-sppy needs positive probabilities that sum to 1, and a subproblem for each rank. So a
-    bundle has a weight of its own, and its second-stage costs are scaled to make up for that.
-    Where there would be fewer than `at_least` bundles, copies share a bundle's probability.
-    """
-
-    def __init__(self, models: ScenarioModels, size: int, at_least: int = 1) -> None:
-        scenarios = len(models.probability)
-        distinct = max(-(-scenarios // size), min(at_least, scenarios), 1)
-        groups = np.array_split(np.arange(scenarios), distinct)
-        group = np.arange(max(distinct, at_least)) % distinct
-        self._build = models.build
+    def __init__(self, models: ScenarioModels, division: Division | None = None) -> None:
+        """By default each scenario is a bundle, and `models` holds them all."""
+        self._models = models
+        self._division = division or Division.of(models.probability, len(models.probability))
         self._built: dict[str, pyo.ConcreteModel] = {}
-        self._members = [groups[g] for g in group]
-        self._probability = [models.probability[groups[g]] / np.sum(group == g) for g in group]
-        held = np.array([p.sum() for p in self._probability])
-        weight = np.maximum(held + max(1 - held.sum(), 0) / len(held), _LEAST_WEIGHT / len(held))
-        self.weight: Floats = weight / weight.sum()
-        self.names = [f"scenario{b}" for b in range(len(held))]
+        self.names = self._division.names
 
     def build(self, numbers: range) -> dict[str, pyo.ConcreteModel]:
         """Ahead of `create`, which may not stop at the time limit as other ranks would wait."""
@@ -74,11 +74,13 @@ class Bundles:
         """mpi-sppy's `scenario_creator`."""
         if name in self._built:
             return self._built.pop(name)
-        b = int(name.removeprefix("scenario"))
-        scaled = self._probability[b] / self.weight[b]
+        b, division, models = number_of(name), self._division, self._models
+        places = [s - models.first for s in division.members[b]]
         with PauseGC():
-            model = self._build(dict(zip(self._members[b].tolist(), scaled.tolist(), strict=True)))
-        model._mpisppy_probability = float(self.weight[b])
+            model = models.build(
+                {s: float(models.probability[s] * division.scale[b]) for s in places}
+            )
+        model._mpisppy_probability = float(division.weight[b])
         return model
 
 
@@ -91,4 +93,4 @@ class Solved:
 
     models: Sequence[pyo.ConcreteModel]
     duals: Mapping[Any, float]  # by constraint: the cost of raising its bound by one
-    has_values: bool = True  # false where other ranks hold the values, and these only duals
+    first: int = 0  # the number of the scenario that the models call 0

@@ -106,7 +106,7 @@ def time_stock(ranks, name):
     import workloads
 
     from decomposition.sppy import quiet
-    from decomposition.sppy.hedging import Settings
+    from decomposition.sppy.subproblems import Bundles
     from rwsp.window.model import scenario_models
 
     # isort: split
@@ -114,7 +114,7 @@ def time_stock(ranks, name):
 
     window = workloads.window(name, ranks)
     started = time.perf_counter()
-    scenarios = Settings(bundle_size=1).bundles(scenario_models(window), ranks=1)
+    scenarios = Bundles(scenario_models(window))
     with quiet():
         form = ExtensiveForm({"solver": "highs"}, scenarios.names, scenarios.create)
         form.solve_extensive_form()

@@ -61,6 +61,9 @@ def run(
     adaptive_rho: Annotated[
         bool | None, Option("--adaptive-rho/--fixed-rho", help="ph: whether the weight may change.")
     ] = None,
+    bundles: Annotated[
+        int | None, Option(metavar="N", help="ph: the number of subproblems.")
+    ] = None,
     bundle_size: Annotated[
         int | None, Option(metavar="N", help="ph: scenarios in each subproblem.")
     ] = None,
@@ -104,7 +107,7 @@ def run(
             reserve_requirement=reserve_requirement, deviation_charge=deviation_charge,
             solver=solver, finish=finish, max_iterations=max_iterations, rho=rho,
             adaptive_rho=adaptive_rho, bundle_size=bundle_size, warm_start=warm_start,
-            spokes=spokes or None,
+            bundles=bundles, spokes=spokes or None,
         )  # fmt: skip
         summary = job.run(out, Quiet() if quiet else progress_display(), resume=resume, force=force)
     if not quiet:

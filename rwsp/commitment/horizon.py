@@ -22,7 +22,7 @@ from rwsp.commitment.model import Model
 from rwsp.commitment.rules import Rules
 from rwsp.errors import InfeasibleWindowError, InputError, SolverError
 from rwsp.market.infeasibility import explain_infeasible, stuck_unit
-from rwsp.methods.benders import _solution as solution_of
+from rwsp.methods.benders import solution_of
 from rwsp.methods.warm import cold_start
 from rwsp.pricing.prices import Prices, extract_prices
 from rwsp.window.data import Window
@@ -105,7 +105,7 @@ def _search(
             )
             assert found.relaxation is not None
             relaxation = found.relaxation
-    solution = solution_of(window, model.at, model.rows, model.groups, relaxation)
+    solution = solution_of(window, model.at, model.rows, model.groups, relaxation.evidence)
     return Chosen(
         model=model,
         found=found,

@@ -8,9 +8,10 @@ from functools import cache
 
 import numpy as np
 
-from decomposition.benders.solve import Result, solve
+from decomposition.benders.solve import solve
+from decomposition.benders.start import Start
 from decomposition.benders.warmup import prepare
-from decomposition.certificate import RecourseDuals
+from decomposition.certificate import Evidence, RecourseDuals
 from decomposition.problem import ROW_UPPER, Problem
 from decomposition.ranks import Ranks
 from decomposition.types import Floats, Ints
@@ -41,23 +42,31 @@ class Benders:
         self._memory = None
         return self._solve(window, context, safe=True)
 
-    def _solve(self, window: Window, context: Context, safe: bool) -> Solution:
+    def solve_from(self, window: Window, context: Context, start: Start | None) -> Solution:
+        """With what another method has learnt of this window."""
+        return self._solve(window, context, safe=False, start=start)
+
+    def _solve(
+        self, window: Window, context: Context, safe: bool, start: Start | None = None
+    ) -> Solution:
         at = Layout.of(window)
         stage, rows = first_stage(window, at)
         groups = second_stage(window, at, context.ranks)
         problem = Problem(stage, [group.recourse for group in groups])
-        start = self._memory.start_for(window, at, rows) if self._memory else cold_start(window, at)
+        if start is None and self._memory:
+            start = self._memory.start_for(window, at, rows)
+        start = start or cold_start(window, at)
         with context.progress.scaled(window.hours):
             result = solve(problem, context.ranks, context.progress, context.gap, start, safe)
         if self._warm_start:
             self._memory = Memory.of(window, at, rows, result)
-        return _solution(window, at, rows, groups, result)
+        return solution_of(window, at, rows, groups, result.evidence)
 
 
-def _solution(
-    window: Window, at: Layout, rows: RowNumbers, groups: list[Group], result: Result
+def solution_of(
+    window: Window, at: Layout, rows: RowNumbers, groups: list[Group], result: Evidence
 ) -> Solution:
-    x, row_duals = result.x, np.append(result.duals.rows, 0.0)  # an absent row, −1, has no dual
+    x, row_duals = result.x, np.append(result.row_duals, 0.0)  # an absent row, −1, has no dual
 
     def operations() -> Iterator[Operation]:
         for t, columns in enumerate(at.nominal):
@@ -73,7 +82,7 @@ def _solution(
             _network_duals(
                 window, grid, t, None, RecourseDuals(slice(1), only, which, values[None])
             )
-            for t, (which, values) in enumerate(result.duals.implicit)
+            for t, (which, values) in enumerate(result.implicit_duals)
         ]
         for g, group in enumerate(groups):
             for run in result.recourse_duals(g):

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from decomposition.ranks import Ranks
 from decomposition.sppy.lshaped import GAP, MAX_ITERATIONS, solve_lshaped
+from rwsp.methods.finish import Finish
 from rwsp.methods.interface import Context
-from rwsp.methods.options import Finish, checked_count, checked_solver
-from rwsp.methods.pyomo_window import with_all_scenarios
+from rwsp.methods.options import checked_count, checked_solver
+from rwsp.methods.pyomo_window import spread
 from rwsp.window.data import Window
-from rwsp.window.model import scenario_models
 from rwsp.window.solution import Solution
 
 
@@ -16,7 +16,11 @@ class LShaped:
     """Its cuts do not keep the scenarios' duals, so it cannot do without a finish."""
 
     def __init__(
-        self, *, finish: str = "ef", solver: str | None = None, max_iterations: int = MAX_ITERATIONS
+        self,
+        *,
+        finish: str | None = None,
+        solver: str | None = None,
+        max_iterations: int = MAX_ITERATIONS,
     ) -> None:
         self.solver = checked_solver(solver)
         self.max_iterations = checked_count("--max-iterations", max_iterations)
@@ -27,7 +31,7 @@ class LShaped:
 
     def solve(self, window: Window, context: Context) -> Solution:
         solve_lshaped(
-            scenario_models(with_all_scenarios(window, context.ranks)),
+            spread(window, context.ranks),
             context.ranks,
             context.progress,
             gap=GAP if context.gap is None else context.gap,

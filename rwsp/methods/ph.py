@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from decomposition.ranks import Ranks
-from decomposition.sppy.hedging import Hedged, Settings, Start, hedge
+from decomposition.sppy.division import Division
+from decomposition.sppy.engine import ModelEngine
+from decomposition.sppy.hedging import hedge
+from decomposition.sppy.settings import RhoRule, Settings, Start
+from decomposition.sppy.subproblems import Solved, Spread
 from decomposition.types import Floats
 from rwsp.errors import InputError
+from rwsp.methods.benders import Benders
+from rwsp.methods.bundles import WindowBundles
+from rwsp.methods.finish import Finish
 from rwsp.methods.interface import Context
-from rwsp.methods.options import Finish, checked_count, checked_solver
-from rwsp.methods.pyomo_window import read_solution, with_all_scenarios
+from rwsp.methods.options import checked_solver
+from rwsp.methods.pyomo_window import read_solution, spread
 from rwsp.window.data import Window
-from rwsp.window.model import scenario_models
 from rwsp.window.solution import Solution
 
 
@@ -26,45 +31,84 @@ class ProgressiveHedging:
     def __init__(
         self,
         *,
-        finish: str = "ef",
+        finish: str | None = None,
         solver: str | None = None,
-        rho: float | None = None,
+        rho: float | RhoRule | None = None,
         adaptive_rho: bool | None = None,
+        bundles: int | None = None,
         bundle_size: int | None = None,
+        extension: Any = None,
         spokes: bool = False,
         warm_start: bool = True,
         max_iterations: int = Settings.max_iterations,
     ) -> None:
-        if rho is not None and not 0 < rho < math.inf:
-            raise InputError(f"--rho must be a positive number, not {rho!r}.")
         self.settings = Settings(
             rho=rho,
-            adaptive_rho=rho is None if adaptive_rho is None else adaptive_rho,
-            bundle_size=None
-            if bundle_size is None
-            else checked_count("--bundle-size", bundle_size),
+            adaptive_rho=adaptive_rho,
+            bundles=bundles,
+            bundle_size=bundle_size,
             solver=checked_solver(solver),
-            max_iterations=checked_count("--max-iterations", max_iterations),
+            extension=extension,
+            spokes=spokes,
+            max_iterations=max_iterations,
         )
+        try:
+            self.settings.check(lambda name: "--" + name.replace("_", "-"))
+        except ValueError as error:
+            raise InputError(f"{str(error)[0].upper()}{str(error)[1:]}.") from None
         self.finish = Finish(finish, solver, choices=("ef", "benders", "none"))
-        self.spokes, self.warm_start = spokes, warm_start
+        self.warm_start = warm_start
         self._last: tuple[Window, Start] | None = None
 
     def prepare(self, window: Window, ranks: Ranks) -> None:
-        self.finish.prepare(window, ranks)
+        division = self.settings.division(np.zeros(window.scenarios.count), ranks.size)
+        if self.finish.is_benders(window) or not self.settings.needs_models(division):
+            Benders().prepare(window, ranks)
 
     def solve(self, window: Window, context: Context) -> Solution:
-        ranks = context.ranks
-        algorithm = _hub_and_spokes(ranks) if self.spokes else hedge
-        settings = replace(self.settings, start=self._start(window))
+        ranks, settings = context.ranks, replace(self.settings, start=self._start(window))
+        if settings.spokes and ranks.size < 3:
+            raise InputError(
+                f"--spokes needs at least 3 ranks and this job has {ranks.size}. "
+                "Start it with `mpiexec -n 3`, or leave --spokes out."
+            )
         if context.gap is not None:
             settings = replace(settings, gap=context.gap)
-        models = scenario_models(with_all_scenarios(window, ranks))
-        hedged = algorithm(models, settings, ranks, context.progress)
+        problem = spread(window, ranks)
+        division = settings.division(problem.probability, ranks.size)
+        if settings.needs_models(division):
+            return self._by_models(window, problem, division, settings, context)
+        return self._by_cuts(window, division, settings, context)
+
+    def _by_cuts(
+        self, window: Window, division: Division, settings: Settings, context: Context
+    ) -> Solution:
+        bundles = WindowBundles(window, division, settings.gap, context)
+        hedged = hedge(bundles.engine, settings, context.ranks, context.progress)
         self._last = (window, hedged.end) if self.warm_start else None
-        if self.finish.method is not None:
+        if self.finish.name == "none":
+            return replace(bundles.solution(hedged), approximate_bound=hedged.lower_bound)
+        start = hedged.engine.start(context.ranks, hedged.has_answer)
+        del hedged, bundles  # the finish needs the memory
+        return self.finish.solve(window, context, start)
+
+    def _by_models(
+        self,
+        window: Window,
+        problem: Spread,
+        division: Division,
+        settings: Settings,
+        context: Context,
+    ) -> Solution:
+        def engine(among: Ranks) -> ModelEngine:
+            return ModelEngine(problem.hold(division.scenarios_of(among)), division, among)
+
+        hedged = hedge(engine, settings, context.ranks, context.progress)
+        self._last = (window, hedged.end) if self.warm_start else None
+        if self.finish.name != "none":
             return self.finish.solve(window, context)
-        solution = read_solution(window, hedged.solved, ranks)
+        solved = hedged.engine.solved() if hedged.has_answer else Solved([], {})
+        solution = read_solution(window, solved, context.ranks)
         return replace(solution, approximate_bound=hedged.lower_bound)
 
     def _start(self, window: Window) -> Start | None:
@@ -83,15 +127,6 @@ class ProgressiveHedging:
             new[:, :, :shared] = old[:, :, 1 : shared + 1]
             return new.reshape(len(old), -1)
 
-        return Start(moved_on(end.consensus)[0], moved_on(end.prices)) if shared else None
-
-
-def _hub_and_spokes(ranks: Ranks) -> Callable[..., Hedged]:
-    if ranks.size < 3:
-        raise InputError(
-            f"--spokes needs at least 3 ranks and this job has {ranks.size}. "
-            "Start it with `mpiexec -n 3`, or leave --spokes out."
-        )
-    from decomposition.sppy.spokes import hedge_with_spokes  # it cannot load without MPI
-
-    return hedge_with_spokes
+        if not shared:
+            return None
+        return replace(end, consensus=moved_on(end.consensus)[0], prices=moved_on(end.prices))

@@ -10,21 +10,38 @@ from typing import Any
 import numpy as np
 
 from decomposition.ranks import Ranks
-from decomposition.sppy.subproblems import Solved
+from decomposition.sppy.subproblems import ScenarioModels, Solved, Spread
 from decomposition.types import Floats, Ints
 from rwsp.scenarios.share import Scenarios
 from rwsp.window.data import Window
+from rwsp.window.model import scenario_models
 from rwsp.window.solution import Columns, NetworkDuals, Operation, Solution, dual_fields
 
 _Arrays = dict[str, Floats]  # by name, each (W, columns)
 _NOMINAL = -1
 
 
-def with_all_scenarios(window: Window, ranks: Ranks) -> Window:
-    """Collective. A scenario's data is tiny beside its Pyomo model, so every rank may hold all."""
-    if ranks.size == 1:
+def holding(window: Window, numbers: range, ranks: Ranks) -> Window:
+    """Collective. The window with the scenarios that this rank names, from whichever has them."""
+    share = window.scenarios
+    if not ranks.any(numbers != range(share.first, share.first + len(share))):
         return window
-    return replace(window, scenarios=Scenarios.joined(ranks.allgather(window.scenarios)))
+    parcels = ranks.exchange([share.within(wanted) for wanted in ranks.allgather(numbers)])
+    return replace(window, scenarios=replace(Scenarios.joined(parcels), first=numbers.start))
+
+
+def with_all_scenarios(window: Window, ranks: Ranks) -> Window:
+    """Collective."""
+    return holding(window, range(window.scenarios.count), ranks)
+
+
+def spread(window: Window, ranks: Ranks) -> Spread:
+    """Collective. The window for mpi-sppy's methods."""
+
+    def hold(numbers: range) -> ScenarioModels:
+        return replace(scenario_models(holding(window, numbers, ranks)), first=numbers.start)
+
+    return Spread(np.concatenate(ranks.allgather(window.scenarios.probability)), hold)
 
 
 def read_solution(window: Window, solved: Solved, ranks: Ranks) -> Solution:
@@ -32,11 +49,12 @@ def read_solution(window: Window, solved: Solved, ranks: Ranks) -> Solution:
     first, share = window.scenarios.first, window.scenarios
     values: dict[int, _Arrays] = {}
     duals: dict[int, _Arrays] = defaultdict(lambda: defaultdict(float))  # type: ignore[arg-type]
-    mine = [(s, v if solved.has_values else {}, d) for s, v, d in _read(window, solved)]
-    for part in ranks.allgather(mine):
+    mine = [(s if s == _NOMINAL else solved.first + s, v, d) for s, v, d in _read(window, solved)]
+    homes = ranks.allgather(range(first, first + len(share)))
+    parcels = [[case for case in mine if case[0] == _NOMINAL or case[0] in own] for own in homes]
+    for part in ranks.exchange(parcels):
         for s, its_values, its_duals in part:
-            if its_values:
-                values.setdefault(s, its_values)
+            values.setdefault(s, its_values)
             for name, copy in its_duals.items():
                 duals[s][name] += copy
 

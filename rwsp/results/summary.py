@@ -68,7 +68,15 @@ def describe_run(
         "input_hash": hashlib.sha256(json.dumps(digests).encode()).hexdigest(),
         "inputs": digests,
     }
-    return json.loads(json.dumps(description, default=lambda number: number.item()))
+    return json.loads(json.dumps(description, default=_as_json))
+
+
+def _as_json(value: Any) -> Any:
+    """A NumPy number, or a user's function or class by its name."""
+    if callable(value):
+        value = getattr(value, "func", value)  # of a partial
+        return getattr(value, "__qualname__", type(value).__qualname__)
+    return value.item()
 
 
 def versions() -> dict[str, str]:

@@ -26,6 +26,18 @@ class Scenarios:
     def __len__(self) -> int:
         return len(self.probability)
 
+    def within(self, numbers: range) -> Scenarios:
+        """Those of this share that have these numbers."""
+        start, stop = np.clip([numbers.start, numbers.stop], self.first, self.first + len(self))
+        own = slice(start - self.first, stop - self.first)
+        return replace(
+            self,
+            first=int(start),
+            probability=self.probability[own],
+            errors=self.errors[:, own],
+            outage=self.outage[:, own],
+        )
+
     @staticmethod
     def joined(shares: Sequence[Scenarios]) -> Scenarios:
         """Consecutive shares as one."""

@@ -24,7 +24,7 @@ from rwsp.window.pyomo_parts import Block, at_most, rows, variable
 
 
 def scenario_models(window: Window) -> ScenarioModels:
-    """The window for mpi-sppy's methods. It must hold all its scenarios, not one rank's share."""
+    """The scenarios that the window holds, for mpi-sppy's methods."""
     return ScenarioModels(window.scenarios.probability, partial(build_model, window))
 
 

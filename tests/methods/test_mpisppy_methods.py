@@ -16,10 +16,10 @@ from decomposition.sppy.extensive import Extensive
 from examples.benchmarks.baseline import baseline
 from rwsp.market.clearing import clear_window
 from rwsp.methods.interface import Context
+from rwsp.methods.pyomo_window import spread
 from rwsp.methods.registry import make_method
 from rwsp.scenarios.share import Scenarios
 from rwsp.window.build import window_at
-from rwsp.window.model import scenario_models
 from tests.days import CASES, random_day, toy
 from tests.markets import random_window
 from tests.methods.hard_windows import jointly_infeasible
@@ -50,7 +50,7 @@ def test_the_duals_of_a_copied_first_stage_add_up():
     window = random_window(5, extended=True, scenarios=30)
     cleared = clear(window, "ef")
     assert cleared.certificate.gap < 1e-8
-    one_each = Extensive(scenario_models(cleared.window), bundle_size=1).solve()
+    one_each = Extensive(spread(cleared.window, Ranks()), Ranks(), bundle_size=1).solve()
     assert one_each.cost == pytest.approx(cleared.certificate.cost, rel=1e-8)
 
 
@@ -137,8 +137,10 @@ def test_a_reserve_requirement_that_cannot_be_met_is_priced(method):
 def test_scenarios_that_are_feasible_only_one_at_a_time(method):
     window = jointly_infeasible()
     for s in range(2):
-        alone = scenario_models(window)
-        assert Extensive(replace(alone, build=lambda _, s=s, m=alone: m.build({s: 0.5}))).solve()
+        alone = replace(
+            window, scenarios=replace(window.scenarios.within(range(s, s + 1)), first=0)
+        )
+        assert Extensive(spread(alone, Ranks()), Ranks()).solve()
     with pytest.raises(InfeasibleError):
         make_method(method).solve(window, Context(Ranks(), Progress(Ranks())))
     cleared = clear(window, method)
@@ -156,8 +158,8 @@ def test_the_time_limit(method):
 def test_a_failed_subproblem_stops_the_run(monkeypatch):
     setup = solvers.Proximal.__init__
 
-    def hobbled(self, program):
-        setup(self, program)
+    def hobbled(self, *given):
+        setup(self, *given)
         self._piqp.settings.max_iter = 1
 
     monkeypatch.setattr(solvers.Proximal, "__init__", hobbled)
