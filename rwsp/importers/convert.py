@@ -71,7 +71,9 @@ def _by_name(message: str, tables: Mapping[str, pd.DataFrame]) -> str:
 
     def item(match: re.Match[str]) -> str:
         table, row = tables[match[1]], int(match[2]) - 1
-        names = table.filter(["generator", "line", "link", "interval"]).dropna(axis=1)
+        names = table.filter(
+            ["generator", "line", "link", "storage", "limit", "item", "interval"]
+        ).dropna(axis=1)
         name = " at ".join(map(str, names.iloc[row])) if names.size else table.index[row]
         return f"{match[1]}, {name}"
 
@@ -107,5 +109,8 @@ def _tidy(name: str, table: pd.DataFrame) -> pd.DataFrame:
         unused.append("shift_deg")
     if "no_load_cost" in table and not table.no_load_cost.any():
         unused.append("no_load_cost")
+    if name == "storage":
+        usual = (c for c in table.columns.intersection(optional) if not c.startswith("target"))
+        unused += [c for c in usual if (table[c] == ("efficiency" in c)).all()]
     table = table.drop(columns=unused)
     return table.rename_axis(singular(name)) if SCHEMAS[name].key == (singular(name),) else table

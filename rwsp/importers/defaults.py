@@ -45,6 +45,9 @@ def _offers(draft: Draft, options: Options) -> None:
     share = draft.reserve_cost if options.reserve_cost is None else options.reserve_cost
     for direction in ("up", "down"):
         _fill(units, f"reserve_{direction}_cost", (share * typical).round(10))
+        if "storage" in tables:
+            own = share * tables["storage"].discharge_cost.abs()
+            _fill(tables["storage"], f"reserve_{direction}_cost", own.round(10))
         if options.ramp is not None:
             _fill(units, f"ramp_{direction}_mw_per_h", (options.ramp * capacity).round(10))
         if options.reserve_max is not None:

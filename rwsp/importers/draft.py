@@ -53,7 +53,7 @@ class Draft:
         self.changes[table, column] = pd.concat([others, values[varying(values)]], axis=1)
 
     def series(self) -> dict[str, pd.DataFrame]:
-        """The changes as the tables `generator_series`, `line_series` and `link_series`."""
+        """The changes as the tables `generator_series`, `storage_series` and so on."""
         columns: dict[str, dict[str, pd.Series]] = {}
         for (table, column), values in self.changes.items():
             if len(names := values.columns.intersection(self.tables[table].index)):

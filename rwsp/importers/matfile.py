@@ -27,9 +27,19 @@ def read_mat(path: Path, wanted: Collection[str]) -> dict[str, Floats | None]:
         raise
     except Exception as error:  # SciPy raises whatever a damaged file leads to
         raise InputError(f"{path.name} is no readable MAT-file ({error}). {_RESAVE}") from None
+    fields = _fields(variables, path.name)
+    for name in wanted:  # the parts of structs, such as "if.map"
+        struct, _, part = name.partition(".")
+        if (
+            part
+            and struct in fields
+            and part in (fields[struct].dtype.names or ())
+            and fields[struct].size
+        ):
+            fields[name] = fields[struct].ravel()[0][part]
     return {
         name: _matrix(value, f"{path.name}: mpc.{name}") if name in wanted else None
-        for name, value in _fields(variables, path.name).items()
+        for name, value in fields.items()
         if name in wanted or np.prod(np.shape(value))
     }
 

@@ -45,7 +45,10 @@ _OPENS_BLOCK = re.compile(r"(if|for|while|switch|try)\b")
 
 
 def read_fields(text: str, place: str, wanted: Collection[str]) -> dict[str, Floats | None]:
-    """Every field of the case. Those in `wanted` are 2-D arrays, and the others None."""
+    """Every field of the case. Those in `wanted` are 2-D arrays, and the others None.
+
+    A wanted part of a struct, such as "if.map", is None if it cannot be read.
+    """
     reader = _Reader(wanted)
     statements = _statements(text)
     for line, statement in statements:
@@ -152,7 +155,8 @@ class _Reader:
         if self._is_case(name):
             raise UnreadableError("It builds the case from something else.")
         if name.startswith(prefix) and (prefix or name in self.wanted):
-            return self.fields, name.removeprefix(prefix).partition(".")[0]
+            key = name.removeprefix(prefix)
+            return self.fields, key if key in self.wanted else key.partition(".")[0]
         return self.variables, name
 
     def _assign(self, name: str, index: str | None, source: str) -> None:
@@ -161,6 +165,8 @@ class _Reader:
         home, key = self._home(name)
         if home is self.fields and key not in self.wanted:
             home[key] = None
+            if name.endswith(key):  # a whole struct is replaced, and its parts with it
+                home |= {part: None for part in home if part.startswith(f"{key}.")}
             return
         try:
             value = self._value(source)
@@ -168,7 +174,7 @@ class _Reader:
                 value = Calculator(self._look_up).assigned(self._look_up(name), index, value)
             home[key] = value * 1.0 if home is self.fields else value
         except (UnreadableError, SyntaxError, ValueError, IndexError):
-            if home is self.fields:
+            if home is self.fields and "." not in key:
                 raise
             home[key] = None  # harmless unless the data uses it
 

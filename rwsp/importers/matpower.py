@@ -18,6 +18,7 @@ from rwsp.importers.draft import Draft
 from rwsp.importers.gencost import add_costs
 from rwsp.importers.matfile import read_mat
 from rwsp.importers.matlab import COLUMNS, read_fields
+from rwsp.importers.matpower_limits import FIELDS, add_limits
 from rwsp.importers.most import add_xgd, follow_keys, read_xgd
 from rwsp.importers.options import Options
 from rwsp.importers.profile import apply_profile
@@ -31,7 +32,7 @@ _TABLES = {  # the prefix of each row's name, the columns needed, and those that
     "branch": ("L", "F_BUS T_BUS BR_X RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS", "ANGMIN ANGMAX"),
     "dcline": ("DC", "F_BUS T_BUS STATUS PF_MIN PF_MAX", "LOSS0 LOSS1"),
 }
-_WANTED = {"baseMVA", "gencost", *_TABLES}
+_WANTED = {"baseMVA", "gencost", *_TABLES, *FIELDS}
 _DESCRIPTIVE = {"version", "areas", "bus_name", "gen_name", "gentype", "genfuel"}
 _STATUS = {"gen": "GEN_STATUS", "branch": "BR_STATUS", "dcline": "STATUS"}
 _UNUSED = ("RATE_B", "RATE_C", "RAMP_AGC", "RAMP_10", "RAMP_30")  # by a DC-OPF, so NaN does no harm
@@ -78,8 +79,11 @@ def read_matpower(path: Path, options: Options) -> Draft:
     _add_generators(draft, running)
     gencost = _gencost(draft, _matrix(fields, "gencost"), len(gen), options)
     add_costs(draft, gencost[gen.index.isin(running.index)], options.cost_steps)
-    others = [f"mpc.{name}" for name in fields if name not in _WANTED | _DESCRIPTIVE]
-    draft.notice("Left out the other fields", others)
+    read = {*_WANTED, *_DESCRIPTIVE, *add_limits(draft, fields, gen, branch, path.name)}
+    others = dict.fromkeys(name.partition(".")[0] for name in fields)
+    draft.notice(
+        "Left out the other fields", (f"mpc.{name}" for name in others if name not in read)
+    )
     draft.say("The model is DC: losses, voltages and reactive power are left out.")
     apply_profile(draft, options)
     if xgd is not None:

@@ -18,11 +18,12 @@ from rwsp.importers.profile import apply_profile
 from rwsp.importers.pypsa_branches import add_lines, add_links
 from rwsp.importers.pypsa_files import open_network
 from rwsp.importers.pypsa_parts import Parts
+from rwsp.importers.pypsa_storage import add_storage
 from rwsp.importers.pypsa_time import read_intervals
 from rwsp.importers.pypsa_units import add_generators, add_loads
 from rwsp.tables.problems import listing
 
-_LEFT_OUT = ("storage_units", "stores", "processes", "shunt_impedances", "global_constraints")
+_LEFT_OUT = ("processes", "shunt_impedances", "global_constraints")
 _UNREAD = (  # the attributes that bear on PyPSA's dispatch and have no place in a case
     "e_sum_min e_sum_max maintainable v_ang_max phase_shift_min phase_shift_max"
 )
@@ -33,6 +34,10 @@ _UNREAD_ON_LINKS = (
 _SWITCHING = (  # read only of generators, for a case that is to be committed
     "start_up_cost shut_down_cost min_up_time min_down_time ramp_limit_start_up "
     "ramp_limit_shut_down"
+)
+_STORAGE = ("storage_units", "stores")
+_UNREAD_ON_STORAGE = (
+    "marginal_cost_quadratic marginal_cost_storage spill_cost sign p_set p_dispatch_set p_store_set"
 )
 
 
@@ -52,8 +57,9 @@ def read_pypsa(source: Any, options: Options) -> Draft:
             )
         intervals = read_intervals(snapshots, network.snapshot_weightings, draft, options)
         parts = Parts(network, intervals, draft)
-        draft.tables["buses"] = pd.DataFrame(index=parts.static("buses").index)
         add_loads(parts)
+        add_storage(parts, is_repeated=options.profile is not None)
+        draft.tables["buses"] = pd.DataFrame(index=parts.static("buses").index)
         add_lines(parts)
         add_links(parts)
         add_generators(parts, options)
@@ -91,10 +97,11 @@ def _list_what_is_left(parts: Parts) -> None:
         kind = component.list_name
         if kind in _LEFT_OUT:
             draft.notice(f"Left out {kind.replace('_', ' ')}", component.static.index)
-        elif kind in ("generators", "loads", "lines", "transformers", "links"):
+        elif kind in ("generators", "loads", "lines", "transformers", "links", *_STORAGE):
             table = component.static
             draft.notice(f"Left out inactive {kind}", table.index[~table.active])
-            for attribute in (_UNREAD + f" {_UNREAD_ON_LINKS}" * (kind == "links")).split():
+            own = _UNREAD_ON_LINKS * (kind == "links") + _UNREAD_ON_STORAGE * (kind in _STORAGE)
+            for attribute in f"{_UNREAD} {own}".split():
                 draft.notice(f"Left out {attribute} of {kind}", parts.changed(kind, attribute))
             switched = kind == "generators" and draft.committable
             for attribute in () if switched else _SWITCHING.split():

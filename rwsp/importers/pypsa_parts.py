@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,13 @@ class Parts:
     network: Any
     intervals: pd.Index
     draft: Draft
+    # The buses and links that became part of a store, and are hidden from then on.
+    taken: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
 
     def static(self, kind: str) -> pd.DataFrame:
         table = self.network.components[kind].static
-        return table[table.active] if "active" in table else table
+        table = table[table.active] if "active" in table else table
+        return table.drop(list(self.taken[kind])) if self.taken[kind] else table
 
     def numbers(self, kind: str, attribute: str, names: pd.Index | None = None) -> pd.Series:
         """An attribute that does not change with time."""
@@ -65,7 +69,7 @@ class Parts:
         values = self._dense(kind, attribute)
         return values.columns[(values.notna() & (values != defaults[attribute])).any()]
 
-    def capacity(self, kind: str, attribute: str) -> pd.Series:
+    def capacity(self, kind: str, attribute: str, quietly: bool = False) -> pd.Series:
         """What is built, or what PyPSA's optimisation chose or is told to build."""
         table = self.static(kind)
         solved = self.network.is_solved or table[f"{attribute}_opt"].gt(0).any()
@@ -79,7 +83,8 @@ class Parts:
         for column in source.unique():
             names = table.index[source == column]
             capacity[names] = self.numbers(kind, column, names)
-            self.draft.notice(f"Extendable {kind} are fixed at {column}", names[extendable[names]])
+            fixed = () if quietly else names[extendable[names]]
+            self.draft.notice(f"Extendable {kind} are fixed at {column}", fixed)
         return capacity
 
     def limit(self, kind: str, attribute: str, capacity: pd.Series) -> pd.DataFrame:

@@ -22,7 +22,7 @@ def islands(buses: pd.Index, lines: pd.DataFrame) -> Ints:
 
 
 def most_power(draft: Draft) -> float:
-    """The most MW that the case can use: its peak demand, and all that its generators can take."""
+    """The most MW that the case can use: its peak demand, and all that its units can take."""
 
     def total(limits: pd.Series | pd.DataFrame) -> float:
         values = limits.to_numpy(float)
@@ -31,6 +31,7 @@ def most_power(draft: Draft) -> float:
     tables = draft.tables
     units, links = tables["generators"], tables["links"][_LINK_LIMITS]
     power = tables["demand"].abs().sum(axis=1).max() + total(-units.p_min_mw) + total(-links)
+    power += total(tables["storage"].charge_max_mw) if "storage" in tables else 0
     if (units.p_min_mw <= -_PLACEHOLDER).any():  # it can take all that is made, or brought to it
         power += total(units.p_max_mw)
         power += total(tables["renewables"].p_max_mw) if "renewables" in tables else 0
@@ -55,13 +56,22 @@ def _drop_loops(draft: Draft) -> None:
 
 def _bound_the_unlimited(draft: Draft) -> None:
     bound = np.ceil(UNLIMITED * most_power(draft))
-    for name, columns in (("generators", ["p_min_mw", "p_max_mw"]), ("links", _LINK_LIMITS)):
-        limits = draft.tables[name][columns].astype(float)
-        what = f"Infinite limits of {name} became {bound:,.0f} MW, ten times what the case can use"
-        draft.notice(what, limits.index[np.isinf(limits).any(axis=1)])
-        draft.tables[name][columns] = limits.replace({np.inf: bound, -np.inf: -bound})
-        for key in draft.changes.keys() & {(name, column) for column in columns}:
-            draft.changes[key] = draft.changes[key].replace({np.inf: bound, -np.inf: -bound})
+    _bound(draft, "generators", ["p_min_mw", "p_max_mw"], bound, "MW")
+    _bound(draft, "links", _LINK_LIMITS, bound, "MW")
+    if "storage" in draft.tables:
+        hours = len(draft.tables["demand"]) * draft.settings["interval_minutes"] / 60
+        energy = np.ceil(bound * hours + draft.tables["storage"].initial_mwh.max())
+        _bound(draft, "storage", ["charge_max_mw", "discharge_max_mw"], bound, "MW")
+        _bound(draft, "storage", ["energy_max_mwh"], energy, "MWh")
+
+
+def _bound(draft: Draft, name: str, columns: list[str], bound: float, unit: str) -> None:
+    limits = draft.tables[name][columns].astype(float)
+    what = f"Infinite limits of {name} became {bound:,.0f} {unit}, ten times what the case can use"
+    draft.notice(what, limits.index[np.isinf(limits).any(axis=1)])
+    draft.tables[name][columns] = limits.replace({np.inf: bound, -np.inf: -bound})
+    for key in draft.changes.keys() & {(name, column) for column in columns}:
+        draft.changes[key] = draft.changes[key].replace({np.inf: bound, -np.inf: -bound})
 
 
 def _split_forced_transfers(draft: Draft) -> None:

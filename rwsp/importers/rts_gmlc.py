@@ -13,13 +13,13 @@ from rwsp.importers.draft import Draft
 from rwsp.importers.options import Options
 from rwsp.importers.rts_pointers import LEAST, LOAD, MOST, follow, usable_pointers
 from rwsp.importers.rts_series import add_series
+from rwsp.importers.rts_storage import add_storage
 from rwsp.importers.rts_switching import add_switching
 from rwsp.importers.rts_tables import POINTERS, Part, read_parts, table_files
 from rwsp.importers.rts_units import add_units, check_curves, commit, cost_nothing, derate, rate
 from rwsp.tables.encoding import read_text
 from rwsp.tables.problems import Problems
 
-_STORAGE = ("STORAGE", "CSP")
 _RENEWABLE = ("WIND", "HYDRO", "ROR", "PV", "RTPV")  # as Prescient tells them
 _ZERO_IF_ABSENT = {
     "branch": ("Tr Ratio", "Perm OutRate", "Duration"),
@@ -87,7 +87,8 @@ def _add_plants_and_loads(
         own = pointers["known"] & (pointers["Parameter"] == parameter)
         return pd.Index(pointers["Object"][own].unique())
 
-    plants, thermal = _sort_units(draft, gen, following(MOST), following(LEAST))
+    plants, thermal, stores = _sort_units(draft, gen, following(MOST), following(LEAST))
+    add_storage(draft, parts, stores)
     check_curves(parts["gen"], thermal)
     unrated = pd.concat([plants, thermal])["PMax MW"].isna()
     unrated &= ~unrated.index.isin(following(MOST))
@@ -127,16 +128,16 @@ def _add_plants_and_loads(
 
 def _sort_units(
     draft: Draft, gen: pd.DataFrame, capped: pd.Index, floored: pd.Index
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The renewables and the thermal units. `capped` and `floored` units have a series."""
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The renewables, thermal units and stores. `capped` and `floored` units have a series."""
     kind = gen["Unit Type"].str.upper()
-    storage = kind.isin(_STORAGE) | (gen["Fuel"].str.upper() == "STORAGE")
+    storage = kind.isin(("STORAGE", "CSP")) | (gen["Fuel"].str.upper() == "STORAGE")
     empty = (gen["PMax MW"] == 0) & ~gen.index.isin(capped)
     kept, named = ~storage & ~empty, kind.isin(_RENEWABLE)
     plants = kept & (named | (gen.index.isin(capped) & cost_nothing(gen)))
     must_take = gen.index.isin(floored) | (gen["PMin MW"] > 0)
     for what, which in (
-        ("Left out storage, and concentrating solar with its store", storage),
+        ("Left out concentrating solar with its store", kind == "CSP"),
         ("Left out units with no capacity", empty & ~storage),
         ("With a series and no cost, these are renewables despite their type", plants & ~named),
         ("These renewables are must-take in the source, and curtailable here", plants & must_take),
@@ -144,7 +145,7 @@ def _sort_units(
         ("Left out the outage rates of renewables", plants & (gen["FOR"] > 0)),
     ):
         draft.notice(what, gen.index[which])
-    return gen[plants], gen[kept & ~plants]
+    return gen[plants], gen[kept & ~plants], gen[storage & (kind != "CSP")]
 
 
 def _add_network(draft: Draft, parts: dict[str, Part]) -> None:

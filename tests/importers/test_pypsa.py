@@ -107,7 +107,7 @@ def test_the_network_is_left_unchanged():
 
 def test_what_is_left_out_is_named():
     network = congested()
-    network.add("StorageUnit", "battery", bus="town", p_nom=5)
+    network.add("StorageUnit", "battery", bus="town", p_nom=5, spill_cost=1)
     network.add("GlobalConstraint", "cap", constant=1)
     network.links.loc["dc", ["efficiency", "marginal_cost"]] = 0.97, 1.0
     network.generators.loc["coal", ["committable", "start_up_cost"]] = True, 900.0
@@ -115,7 +115,7 @@ def test_what_is_left_out_is_named():
     network.generators.loc["gas", "marginal_cost_quadratic"] = 0.1
     case, draft = convert(network, cost_steps=0)
     for words in (
-        "storage units: battery",
+        "spill_cost of storage_units: battery",
         "global constraints: cap",
         "losses of links: dc",
         "marginal_cost of links: dc",

@@ -56,8 +56,10 @@ def test_equipment(imported):
     assert not units.block_min.any()
     assert network.outage_rate[0] == 0.24 / 8760
     assert network.susceptance[network.lines.index("A7")] == pytest.approx(100 / 0.084 / 1.015)
+    store = case.tables["storage"].iloc[0].to_dict()
+    assert list(store.values()) == ["313_STORAGE_1", "313", 50, 50, 150, 75, 0.85]
     for words in (
-        "313_STORAGE_1",
+        "212_CSP_1",
         "114_SYNC_COND_1",
         "minimum output is zero",
         "DOE/NREL/ALLIANCE",
