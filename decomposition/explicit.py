@@ -9,6 +9,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from decomposition.conditioning import without_bounds_from
+from decomposition.errors import ProblemError
 from decomposition.plain import group_of, stage_of, with_shifts, with_stages
 from decomposition.problem import (
     FirstStage,
@@ -22,11 +24,18 @@ from decomposition.problem import (
     single,
 )
 from decomposition.program import Program
+from decomposition.tolerances import INFINITE
 
 
 def plain(problem: Problem) -> Problem:
     """With all its scenarios, in the form that `decomposition.plain` describes, and with names."""
+    problem = without_bounds_from(problem, INFINITE)
     stage, groups = problem.first_stage, list(problem.groups)
+    if stage.integer is not None and stage.integer.any():
+        raise ProblemError(
+            f"x[{stage.integer.argmax()}] is a whole number, and only linear programs are written "
+            "or assessed. Leave `integer` out to take the relaxation."
+        )
     first, size = first_program(stage), len(stage.cost)
     if len(groups) == 1 and is_plain(g := groups[0]) and g.columns is None and g.offset is None:
         recourse, technology, random = map(sparse.csr_array, (g.recourse, g.technology, g.random))

@@ -17,6 +17,7 @@ from decomposition.explicit import extensive_form, plain
 from decomposition.plain import unused_name
 from decomposition.problem import Problem
 from decomposition.program import Program
+from decomposition.tolerances import INFINITE
 from decomposition.types import Floats
 
 
@@ -74,13 +75,10 @@ def opened(path: Path) -> TextIO:
 
 def row_kinds(lower: Floats, upper: Floats) -> np.ndarray:
     """(R,) the kind that suits each row in all of n versions (n, R), or "" if none does."""
-    suits = [
-        lower == upper,
-        lower == -np.inf,
-        upper == np.inf,
-        np.isfinite(upper),
-        np.isfinite(lower),
-    ]
+    # A range is measured from the nearer side, so that a far one costs it no digits.
+    nearer = np.abs(upper).max(axis=0) <= np.abs(lower).max(axis=0)
+    suits = [lower == upper, lower <= -INFINITE, upper >= INFINITE]
+    suits += [nearer & (upper < INFINITE), lower > -INFINITE]
     return np.select([each.all(axis=0) for each in suits], list("ELGLG"), "")
 
 
