@@ -56,6 +56,21 @@ def solve(
     subproblem_solver: Annotated[
         str | None, Option(metavar="auto|dense|sparse|highs", help="benders: its scenario solver.")
     ] = None,
+    bundles: Annotated[
+        int | None, Option(metavar="N", help="ph: subproblems to divide the scenarios among.")
+    ] = None,
+    rho: Annotated[
+        float | None, Option(metavar="R", help="ph: the proximal weight, not the built-in rule.")
+    ] = None,
+    adaptive_rho: Annotated[
+        bool | None, Option("--adaptive-rho/--fixed-rho", help="ph: whether the weight may change.")
+    ] = None,
+    spokes: Annotated[
+        bool, Option("--spokes", help="ph: bounds from hub and spokes, on 3 or more ranks.")
+    ] = False,
+    max_iterations: Annotated[
+        int | None, Option(metavar="N", help="ph: fail after so many iterations.")
+    ] = None,
 ) -> None:
     """Solve any two-stage linear program, from SMPS files or a Pyomo model."""
     chosen = {
@@ -66,6 +81,11 @@ def solve(
         "stabilisation": stabilisation,
         "cut_groups": cut_groups,
         "subproblem_solver": subproblem_solver,
+        "bundles": bundles,
+        "rho": rho,
+        "adaptive_rho": adaptive_rho,
+        "spokes": spokes or None,
+        "max_iterations": max_iterations,
     }
     given = {name: value for name, value in chosen.items() if value is not None}
     with stop_on_signals(lambda: "Nothing was written."):

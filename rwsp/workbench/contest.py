@@ -32,7 +32,7 @@ def checked_entry(method: Any) -> Entry:
     name, options = entry_of(method)
     if name not in METHODS:
         raise InputError(f"There is no method {name!r}. Choose one of {', '.join(METHODS)}.")
-    others = ("problem", "method", "callback", "comm", "start")
+    others = ("problem", "method", "callback", "comm", "start", "extension")
     known = [key for key in inspect.signature(solve).parameters if key not in others]
     for key in options:
         if key not in known:
@@ -40,6 +40,8 @@ def checked_entry(method: Any) -> Entry:
                 f"In {method!r}, there is no option {key!r}.{did_you_mean(key, known)} "
                 f"The options are {', '.join(known)}."
             )
+        if isinstance(options[key], str) and key not in ("stabilisation", "subproblem_solver"):
+            raise InputError(f"In {method!r}, {key} must be a number, or true or false.")
     return name, options
 
 
