@@ -62,6 +62,7 @@ def random_generators(rng, buses, length, steps):
         redispatch_up_cost=cost + premium,
         redispatch_down_cost=cost - premium,
         no_load_cost=by_time(np.zeros(count)),
+        switching_cost=by_time(np.zeros(count)),
         reserve_up_cost=by_time(up_cost),
         reserve_down_cost=by_time(down_cost),
         reserve_up_max=limit(0, 30, 0.5),

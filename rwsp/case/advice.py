@@ -96,6 +96,8 @@ def _supply(case: Case) -> Iterator[str]:
                 yield (
                     f"Demand{where} is {words} in interval {_named(case.labels, excess > HAIR)}: "
                     f"{demand[i, t]:,.6g} MW against {bound[t]:,.6g} MW at the worst."
+                    + " `rwsp commit` can switch units off."
+                    * ("minimum" in words)
                 )
     peak, capacity = demand.sum(axis=0).max(), most.sum(axis=0).max()
     if peak > 100 * capacity > 0:

@@ -86,6 +86,7 @@ class Generators:
     redispatch_up_cost: Floats  # (T, K) $/MWh paid
     redispatch_down_cost: Floats  # (T, K) $/MWh refunded; at most the upward cost
     no_load_cost: Floats  # (T, G) $/h whatever the output; 0 while the unit is off
+    switching_cost: Floats  # (T, G) $ for the start or stop with which the interval begins
     reserve_up_cost: Floats  # (T, G) $/MW per hour
     reserve_down_cost: Floats  # (T, G) $/MW per hour
     reserve_up_max: Floats  # (T, G) MW
@@ -109,6 +110,10 @@ class Generators:
     def total(self, by_block: Floats) -> Floats:
         """Sum the last axis over each generator's blocks: (..., K) to (..., G)."""
         return np.add.reduceat(by_block, self.first_block, axis=-1)
+
+    def fixed_cost(self, hours: float) -> Floats:
+        """(T, G) $ of no-load, starts and stops, in intervals of so many hours."""
+        return hours * self.no_load_cost + self.switching_cost
 
     def price_weights(self, quantity: Floats, least: Floats, most: Floats) -> Floats:
         """(3, ..., K) each block's part in its generator's prices: its share of the quantity.
@@ -173,6 +178,7 @@ class Generators:
             block_min=np.where(tripped[self.owner], 0.0, self.block_min),
             block_max=np.where(tripped[self.owner], 0.0, self.block_max),
             no_load_cost=np.where(tripped, 0.0, self.no_load_cost),
+            switching_cost=np.where(tripped, 0.0, self.switching_cost),
             ramp_up=np.where(tripped, np.inf, self.ramp_up),
             ramp_down=np.where(tripped, np.inf, self.ramp_down),
         )

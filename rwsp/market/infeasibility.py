@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from rwsp.case.advice import ALWAYS_ON
 from rwsp.pricing.certificate import Certificate
 from rwsp.window.data import Window
 from rwsp.window.solution import Solution
@@ -41,6 +42,8 @@ def _stuck_on_ramps(window: Window) -> str | None:
                 f"{_when(t)}, generator {units.names[i]} must run between {p_min[t, i]:.6g} and "
                 f"{p_max[t, i]:.6g} MW, but its ramp limits keep it at or {held} MW. "
                 "Change its ramp limits, output limits or initial_mw."
+                + f" {ALWAYS_ON}"
+                * bool(t == 0 and window.previous_high[i] == 0)
             )
     return None
 

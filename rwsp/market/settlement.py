@@ -81,7 +81,7 @@ def settle(
     bid_cost = hours * np.vdot(award.cost, award.quantity)
     totals = {
         "bid_cost": bid_cost,
-        "fixed_cost": hours * units.no_load_cost[0].sum(),
+        "fixed_cost": units.fixed_cost(hours)[0].sum(),
         "expected_readjustment": expected,
         "realised_readjustment": realised,
         "realised_cost": bid_cost + realised,

@@ -17,7 +17,7 @@ from markupsafe import Markup
 from decomposition.keywords import suggests_keywords
 from rwsp.errors import InputError
 from rwsp.paths import output_path
-from rwsp.report import limits, money, prices, quantities, storage
+from rwsp.report import limits, money, prices, quantities, schedule, storage
 from rwsp.report.study import study_charts
 from rwsp.report.style import STYLE, Chart
 from rwsp.report.timeline import Timeline
@@ -25,7 +25,7 @@ from rwsp.results import journal
 from rwsp.results.load import load_results
 from rwsp.results.summary import shortfalls
 from rwsp.results.tables import Results
-from rwsp.runner.display import counted, quantity, shortfall_lines
+from rwsp.runner.display import counted, make_whole_amounts, quantity, shortfall_lines
 from rwsp.study import display
 from rwsp.study.claims import CLAIMS
 from rwsp.study.results import Study, holds_study, load_study
@@ -34,6 +34,7 @@ _PAGE = "report.html"
 _CREATOR = "rwsp report"  # near the start of each file, which tells ours from a user's
 _RUN_CHARTS = (
     quantities.dispatch,
+    schedule.schedule,
     quantities.reserve,
     quantities.offers,
     quantities.renewables,
@@ -44,6 +45,7 @@ _RUN_CHARTS = (
     prices.links,
     limits.limits,
     money.lost_opportunity,
+    schedule.make_whole,
     money.settlement,
     money.convergence,
 )
@@ -125,10 +127,11 @@ def _run_facts(results: Results) -> dict[str, Any]:
     share = summary["options"]["reserve_requirement"]
     amounts = {
         "Expected cost": totals["expected_cost"],
-        "Fixed (no-load) cost": totals.get("fixed_cost") or None,
+        "Fixed cost": totals.get("fixed_cost") or None,
         "Realised cost": totals["realised_cost"],
         "Paid by loads": totals["load_payments"],
         "Operator's expected surplus": totals["expected_surplus"],
+        **make_whole_amounts(totals),
         **{
             f"Lost opportunity, {rule} prices": lost
             for rule, lost in totals["lost_opportunity_cost"].items()

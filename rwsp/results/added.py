@@ -18,6 +18,7 @@ ADDED: dict[str, dict[str, str]] = {
         **{f"{kind}_recoveries": "0" for kind in RECOVERIES},
     },
     "dispatch": {f"{product}_price_limit": "0.0" for product in PRODUCTS},
+    "audit": dict.fromkeys(("fixed_cost", "make_whole"), ""),
 }
 # And each new table, with its header. Older results have no rows in it.
 ADDED_TABLES = {

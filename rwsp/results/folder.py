@@ -14,10 +14,11 @@ import numpy as np
 from rwsp.case import Case
 from rwsp.errors import InputError, RwspError
 from rwsp.market.award import Award
+from rwsp.market.make_whole import makes_whole
 from rwsp.market.rolling import Step
 from rwsp.results import journal as files
 from rwsp.results.added import ADDED_TABLES, columns_of, completed, empty_table, with_columns
-from rwsp.results.columns import Table
+from rwsp.results.closing import Closing
 from rwsp.results.journal import Journal
 from rwsp.results.load import AUDIT, SUMMARY, TIMELINE, is_timed, load_results, read_summary
 from rwsp.results.rows import INTERVAL_TABLES, rows_of
@@ -54,7 +55,7 @@ class FolderStore:
                 self._begin(may_replace=force or journal is not None)
             elif resume:
                 self._journal = journal
-                self._resume(count)
+                self._resume(count, makes_whole(case))
             else:
                 raise InputError(
                     f"{folder} already holds results. "
@@ -78,12 +79,14 @@ class FolderStore:
             self._journal.commit(additions, run=self._run, finished=len(self.awards) + 1)
         self.awards.append(step.award)
 
-    def finish(self, audit: Table) -> dict[str, Any]:
+    def finish(self, closing: Closing) -> dict[str, Any]:
         """The summary."""
-        text = b"".join(write_csv(audit))
+        text = b"".join(write_csv(closing.audit))
+        payments = (write_csv(rows, self._timeline["interval"])[1] for rows in closing.settlement)
         windows = read_csv(completed("windows", b"".join(self._journal.read("windows.csv"))))
         summary = summarise(self._run, windows, read_csv(text))
         with self._writing():
+            self._journal.pencil("settlement.csv", b"".join(payments))
             files.claim(self._folder, AUDIT, SUMMARY)
             files.replace_file(self._folder, AUDIT, text)
             files.replace_file(
@@ -127,7 +130,7 @@ class FolderStore:
                     "Move it, or choose another --out."
                 )
 
-    def _resume(self, count: int) -> None:
+    def _resume(self, count: int, pencilled: bool) -> None:
         journal, finished = self._journal, self._journal.state["finished"]
         found = changes(journal.state["run"], self._run)
         if finished > count:
@@ -137,6 +140,8 @@ class FolderStore:
                 f"Cannot resume the run in {self._folder}: {'; '.join(found)}. "
                 "Undo that, or start again with --force or another --out."
             )
+        if pencilled:  # the summary vouches for the make-whole rows, which are about to go
+            (self._folder / SUMMARY).unlink(missing_ok=True)
         headers = journal.roll_back()
         added = {f"{name}.csv": (empty_table(name), b"") for name in ADDED_TABLES}
         if added := {name: text for name, text in added.items() if name not in headers}:

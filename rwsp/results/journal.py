@@ -127,6 +127,13 @@ class Journal:
                 bodies[name] = (length + len(rows), zlib.crc32(rows, checksum))
             self._save(bodies, state)
 
+    def pencil(self, name: str, rows: bytes) -> None:
+        """Add rows after the last commit, where `roll_back` removes them."""
+        if rows:
+            require_lock(self.folder)
+            with WRITING:
+                _write(self.folder / name, len(self._headers[name]) + self._bodies[name][0], rows)
+
     def _save(self, bodies: dict[str, tuple[int, int]], state: dict[str, Any]) -> None:
         saved = json.dumps({"state": state, "bodies": bodies}, indent=1)
         replace_file(self.folder, CHECKPOINT, saved.encode())

@@ -17,7 +17,7 @@ from rwsp.results.text import read_csv, read_timeline
 
 SUMMARY, AUDIT = "summary.json", "audit.csv"  # written last, once the run is complete
 TIMELINE = "intervals.csv"  # only where the case has timestamps
-_NO_AUDIT = b"pricing,generator,profit,lost_opportunity_cost\n"
+_NO_AUDIT = b"pricing,generator,profit,lost_opportunity_cost,fixed_cost,make_whole\n"
 
 
 @suggests_keywords

@@ -9,6 +9,7 @@ import pandas as pd
 from rwsp.case import Case
 from rwsp.market.award import Award
 from rwsp.market.rolling import Step
+from rwsp.results.closing import Closing
 from rwsp.results.columns import Table, stack
 from rwsp.results.rows import INTERVAL_TABLES, rows_of
 from rwsp.results.summary import summarise
@@ -26,13 +27,14 @@ class MemoryStore:
         self._rows.append(rows_of(step))
         self.awards.append(step.award)
 
-    def finish(self, audit: Table) -> dict[str, Any]:
+    def finish(self, closing: Closing) -> dict[str, Any]:
         """The summary."""
+        parts = {name: [rows[name] for rows in self._rows] for name in INTERVAL_TABLES}
+        parts["settlement"] += closing.settlement
+        parts["audit"] = [closing.audit]
         tables: dict[str, pd.DataFrame] = {
-            name: to_frame(stack([rows[name] for rows in self._rows]), self._intervals)
-            for name in INTERVAL_TABLES
+            name: to_frame(stack(pieces), self._intervals) for name, pieces in parts.items()
         }
-        tables["audit"] = to_frame(audit, self._intervals)
         summary = summarise(self._run, tables["windows"], tables["audit"])
         self._results = Results(**tables, summary=summary)
         return summary

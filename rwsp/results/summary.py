@@ -94,6 +94,7 @@ def summarise(run: dict[str, Any], windows: pd.DataFrame, audit: pd.DataFrame) -
     sums["realised_shed_mwh"] = hours * float(windows["realised_shed_mw"].sum(skipna=False))
     method_gap = float(windows["method_gap"].max())
     lost = audit.groupby("pricing", sort=False)["lost_opportunity_cost"].sum()
+    owed = audit.groupby("pricing", sort=False)["make_whole"].sum()  # the rule in force is first
     return {
         **run,
         "complete": len(audit) > 0,
@@ -106,6 +107,8 @@ def summarise(run: dict[str, Any], windows: pd.DataFrame, audit: pd.DataFrame) -
             "expected_cost": sums["bid_cost"] + sums["expected_readjustment"],
             **{name: None if math.isnan(total) else total for name, total in sums.items()},
             "lost_opportunity_cost": {rule: float(total) for rule, total in lost.items()},
+            "make_whole": float(owed.iloc[0]) if len(owed) else None,
+            "make_whole_by_pricing": {rule: float(total) for rule, total in owed.items()},
         },
         "shortfalls": shortfalls(windows, hours),
         "certificate": {

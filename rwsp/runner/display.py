@@ -106,7 +106,7 @@ def closing_summary(summary: dict[str, Any]) -> str:
     paid = {k.schema.name: totals[f"{k.name}_payments"] for k in KINDS if k.name != "load"}
     money = {
         "Expected cost of the binding intervals": totals["expected_cost"],
-        "Fixed (no-load) cost": fixed,
+        "Fixed cost (no-load, starts and stops)": fixed,
         "Expected and fixed cost together": fixed and totals["expected_cost"] + fixed,
         "Realised cost": totals["realised_cost"],
         "Paid by loads": totals["load_payments"],
@@ -116,6 +116,7 @@ def closing_summary(summary: dict[str, Any]) -> str:
         "Operator's surplus, expected": totals["expected_surplus"],
         "Operator's surplus, realised": totals["realised_surplus"],
     }
+    money |= make_whole_amounts(totals)
     for rule, lost in totals["lost_opportunity_cost"].items():
         money[f"Lost opportunity cost, {rule} prices"] = lost
     shown = {label: dollars(amount) for label, amount in money.items() if amount is not None}
@@ -143,6 +144,15 @@ def closing_summary(summary: dict[str, Any]) -> str:
     if "approximate" in summary["status"]:
         lines += ["", "Prices of approximate windows are not exact, so opportunities may be lost."]
     return "\n".join(lines)
+
+
+def make_whole_amounts(totals: dict[str, Any]) -> dict[str, float]:
+    owed = totals.get("make_whole_by_pricing", {})  # older summaries lack it
+    return {
+        f"Make-whole {'needed' if i else 'paid'}, {rule} prices": amount
+        for i, (rule, amount) in enumerate(owed.items())
+        if any(owed.values())
+    }
 
 
 def shortfall_lines(shortfalls: dict[str, dict[str, Any]]) -> list[str]:

@@ -17,13 +17,12 @@ from decomposition.progress import Iteration
 from decomposition.ranks import Ranks
 from rwsp.case import Case
 from rwsp.errors import InfeasibleWindowError, InputError
-from rwsp.market.audit import audit
 from rwsp.market.award import Award
 from rwsp.market.rolling import Callback, Step, interval_count, roll
 from rwsp.market.rules import Rules
 from rwsp.methods.interface import Method
 from rwsp.methods.registry import make_method
-from rwsp.results.columns import table
+from rwsp.results.closing import Closing
 from rwsp.results.failure import save_window
 from rwsp.results.folder import FolderStore, finished_intervals
 from rwsp.results.lock import locked
@@ -136,8 +135,8 @@ class Job:
             display.warn(warning)
 
     def _finish(self) -> dict[str, Any]:
-        columns = audit(self.store.awards, self._case, self._rules.deterministic)
-        return self.store.finish(table(**columns))
+        awards = self.store.awards
+        return self.store.finish(Closing.of(awards, self._case, self._rules.deterministic))
 
     def _title(self, finished: int) -> str:
         method, share = self._run["options"]["method"], self._rules.reserve_requirement

@@ -20,7 +20,7 @@ from rwsp.results.text import EVERY_DIGIT
 from rwsp.study.claims import judge_claims
 from rwsp.study.log import LOG, read_log
 from rwsp.study.plan import Plan, Run
-from rwsp.study.worker import Record
+from rwsp.study.worker import AUDITED, Record
 from rwsp.tables.names import escape, unescape
 
 FORMAT = 1
@@ -50,8 +50,19 @@ _COLUMNS = {
         "shed_mwh",
         "imbalance_mwh",
         "solve_seconds",
+        "fixed_cost",
+        "make_whole",
     ],
-    "profits": [*_KEY, "pricing", "generator", "profit", "lost_opportunity_cost", "can_idle"],
+    "profits": [
+        *_KEY,
+        "pricing",
+        "generator",
+        "profit",
+        "lost_opportunity_cost",
+        "can_idle",
+        "fixed_cost",
+        "make_whole",
+    ],
     "bids": [
         *_KEY,
         "generator",
@@ -144,8 +155,13 @@ def tabulate(study: dict[str, Any], records: Mapping[Run, Record]) -> Study:
             rows["days"].append(key | record["totals"])
             audit, idle = record["audit"], variants[run.variant]["can_idle"]
             who = [(r, *unit) for r in audit["pricing"] for unit in zip(names, idle, strict=True)]
-            money = zip(who, audit["profit"], audit["lost_opportunity_cost"], strict=True)
-            rows["profits"] += [(*run[:3], r, g, p, lost, ok) for (r, g, ok), p, lost in money]
+            money = {name: audit[name] for name in AUDITED if name in audit}  # older logs have less
+            rows["profits"] += [
+                key
+                | {"pricing": rule, "generator": unit, "can_idle": ok}
+                | {name: values[i] for name, values in money.items()}
+                for i, (rule, unit, ok) in enumerate(who)
+            ]
     tables = {k: _typed(pd.DataFrame(rows[k], columns=v)) for k, v in _COLUMNS.items()}
 
     totals = [records[run]["totals"] for run in runs if "totals" in records[run]]

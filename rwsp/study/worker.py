@@ -13,12 +13,14 @@ from rwsp.errors import InfeasibleWindowError, SolverError
 from rwsp.market.audit import audit
 from rwsp.market.award import Award
 from rwsp.market.bidding import misreported, profit_changes
+from rwsp.market.make_whole import MakeWhole
 from rwsp.market.rolling import roll
 from rwsp.market.rules import Rules
 from rwsp.methods.registry import make_method
 from rwsp.study.days import simulated_day
 from rwsp.study.plan import Plan, Run
 
+AUDITED = ("profit", "lost_opportunity_cost", "fixed_cost", "make_whole")
 Record = dict[str, Any]  # plain data: "totals" with "audit" or "gains", or "infeasible" or "failed"
 
 
@@ -56,8 +58,10 @@ class Worker:
             return {"infeasible": str(error)}
         except SolverError as error:
             return {"failed": str(error)}
-        columns = audit(truth, case, deterministic)
-        money = {name: columns[name].tolist() for name in ("profit", "lost_opportunity_cost")}
+        owed = MakeWhole.of(truth, case, deterministic)
+        columns = audit(truth, case, deterministic) | owed.audit_columns()
+        totals = totals | {"make_whole": float(owed.paid.sum())}
+        money = {name: columns[name].tolist() for name in AUDITED}
         rules = list(dict.fromkeys(columns["pricing"].tolist()))
         return {"totals": totals, "audit": {"pricing": rules, **money}}
 

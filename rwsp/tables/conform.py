@@ -104,7 +104,10 @@ class _Reader:
         numeric = [(c.name, c, self.own[c.name]) for c in given if c.numeric]
         count = len(numeric)
         numeric += [(self.member_names[i], self.schema.member, j) for i, j in self.members.items()]
-        numbers = self._numbers(numeric)
+        numbers = np.empty((len(self.rows), len(numeric)))
+        for flags in (False, True):  # only a flag may be a word
+            if alike := [j for j, (_, c, _) in enumerate(numeric) if (c.holds == "flag") == flags]:
+                numbers[:, alike] = self._numbers([numeric[j] for j in alike], flags)
         columns: dict[str, NDArray] = {numeric[j][0]: numbers[:, j].copy() for j in range(count)}
         labels = {"members": self.member_names}
         # Times come last: which of two equal clock times a row means depends on its other keys.
@@ -127,13 +130,12 @@ class _Reader:
     def _cells(self, column: str) -> pd.Series:
         return self.sheet.cells.iloc[:, self.own[column]]
 
-    def _numbers(self, numeric: list[tuple[str, Column, int]]) -> Floats:
+    def _numbers(self, numeric: list[tuple[str, Column, int]], flags: bool) -> Floats:
         block = self.sheet.cells.iloc[:, [at for _, _, at in numeric]]
         if all(dtype.kind in "fiu" for dtype in block.dtypes):
             cells = block.to_numpy(float, na_value=np.nan)
         else:
             cells = block.to_numpy(object)
-        flags = self.schema.member.holds == "flag"
         values, faults, doubt = read_numbers(cells, self.sheet.delimiter, self.known.decimal, flags)
         if doubt:
             self.problems.note(self.sheet.place, doubt)
@@ -164,7 +166,7 @@ class _Reader:
         def say(i: int) -> str:
             cell = text(cells[i])
             if column.holds == "flag":
-                return f"is '{cell}'. Write 1 for on or 0 for off."
+                return f"is '{cell}'. Write 1 for on or yes, and 0 for off or no."
             if cell in faults:
                 return faults[cell] + " Or leave the cell blank." * column.blank
             if np.isnan(values[i]):

@@ -80,3 +80,25 @@ def test_a_commitment_that_breaks_a_rule_still_runs():
         results = rwsp.run(scheduled([0, 1, 0], min_up_h=2))
     assert "min_up_h is 2" in str(caught[0].message)
     assert results.summary["complete"]
+
+
+def test_a_unit_that_needs_a_start_points_to_the_command():
+    case = scheduled([1], p_min_mw=20, ramp_up_mw_per_h=15, initial_mw=0).replace(commitment=None)
+    with (
+        pytest.warns(RuntimeWarning, match=r"G2 cannot ramp from initial_mw.*rwsp commit"),
+        pytest.raises(InfeasibleWindowError, match=r"generator G2.*rwsp commit"),
+    ):
+        rwsp.run(case)
+
+
+def test_flags_may_be_words_and_remarks_are_not_read():
+    units = minimal().tables["generators"]
+    for words in (["Yes", "no"], ["TRUE", "false"], [True, False], ["on", "off"]):
+        case = minimal(generators=units.assign(must_run=words, initial_on=[words[1], None]))
+        assert case.tables["generators"].must_run.tolist() == [1, 0]
+        np.testing.assert_equal(case.tables["generators"].initial_on.to_numpy(), [0, np.nan])
+    for column, value in (("must_run", 2), ("start_cost", "yes"), ("start_cost", True)):
+        with pytest.raises(rwsp.InputError, match=column):
+            minimal(generators=units.assign(**{column: value}))
+    remarks = {"#must_run": "in winter", "# start_cost": -1, "#min_up_h": "?"}
+    assert minimal(generators=units.assign(**remarks)).digests == minimal().digests

@@ -76,6 +76,9 @@ def test_the_new_folder_is_a_case_with_its_summary_and_prices(source, tmp_path):
     assert prices.lmp.tolist() == pytest.approx([20, 20, 60, 30])
     assert prices.relaxed_lmp.tolist() == pytest.approx([20, 20, 230 / 3, 30])
     assert (new / "NOTICE.md").read_text() == "The data's terms."
+    totals = rwsp.run(new).summary["totals"]
+    assert totals["expected_cost"] + totals["fixed_cost"] == pytest.approx(15450)
+    assert totals["make_whole"] == pytest.approx(1600)
 
 
 def test_force_replaces_only_an_earlier_commitment(source, tmp_path):

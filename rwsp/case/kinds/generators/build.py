@@ -21,7 +21,8 @@ def build_generators(tables: Tables, length: int, hours: float) -> Generators:
     ramp_up = column("ramp_up_mw_per_h", np.inf) * hours
     ramp_down = column("ramp_down_mw_per_h", np.inf) * hours
     scheduled = np.isin(np.arange(len(initial)), tables["commitment"].members)
-    was_on = np.where(scheduled, Switching.of(units).initial_on, np.nan)
+    switching = Switching.of(units)
+    was_on = np.where(scheduled, switching.initial_on, np.nan)
     initial = np.where(was_on == 0, 0.0, initial)
     on = _follow_commitment(tables["commitment"], was_on, low, high, ramp_up, ramp_down)
     owner, edge, cost = _blocks(tables["offers"], column("energy_cost"))
@@ -48,6 +49,7 @@ def build_generators(tables: Tables, length: int, hours: float) -> Generators:
         redispatch_up_cost=redispatch("redispatch_up_cost"),
         redispatch_down_cost=redispatch("redispatch_down_cost"),
         no_load_cost=np.where(on, column("no_load_cost", 0.0), 0.0),
+        switching_cost=switching.costs(on),
         reserve_up_cost=column("reserve_up_cost", 0.0),
         reserve_down_cost=column("reserve_down_cost", 0.0),
         reserve_up_max=column("reserve_up_max_mw", np.inf),

@@ -47,6 +47,12 @@ class Switching:
             initial_hours=generators.numbers("initial_h", np.inf),
         )
 
+    def costs(self, on: Bools) -> Floats:
+        """(T, G) $ of each start and stop in the schedule `on`."""
+        first = np.where(np.isnan(self.initial_on), on[0], self.initial_on > 0)
+        switches = on != np.vstack([first, on[:-1]])
+        return switches * np.where(on, self.start_cost, self.stop_cost)
+
 
 def check_switching(case: Checker) -> None:
     units = case.written["generators"]

@@ -119,6 +119,7 @@ def build_storage(tables: Tables, length: int, hours: float) -> tuple[Generators
         redispatch_up_cost=cost,
         redispatch_down_cost=cost,
         no_load_cost=none,
+        switching_cost=none,
         reserve_up_cost=given["reserve_up_cost"],
         reserve_down_cost=given["reserve_down_cost"],
         reserve_up_max=unlimited,
