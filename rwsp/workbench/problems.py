@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -62,11 +64,14 @@ def is_problem(source: Any) -> bool:
 def _is_module(name: str) -> bool:
     if name in EXAMPLES or Path(name).exists() or not all(map(str.isidentifier, name.split("."))):
         return False
-    if Path(*name.split(".")).with_suffix(".py").is_file():
-        return True
-    with suppress(ImportError, ValueError):
-        return find_spec(name) is not None
-    return False
+    top, *inner = name.split(".")
+    if top in sys.stdlib_module_names:
+        return False
+    spec = PathFinder.find_spec(top, [str(Path.cwd())]) or find_spec(top)
+    for part in inner:  # without importing the packages on the way
+        folders = spec and spec.submodule_search_locations
+        spec = PathFinder.find_spec(part, list(folders)) if folders else None
+    return spec is not None
 
 
 def open_problem(

@@ -61,6 +61,13 @@ def test_a_fault_in_a_model_names_its_line(tmp_path):
     assert done.exit_code == 2 and "faulty.py, line 13: NameError" in done.output
 
 
+def test_a_module_is_found_by_its_name():
+    done = invoke("solve", "mpisppy.tests.examples.farmer", "--samples", 3)
+    assert "Expected cost -108390," in done.output
+    for name in ("json", "mpisppy.nothing", "mpisppy.tests.examples.farmer.more"):
+        assert "does not exist" in invoke("solve", name).output
+
+
 def test_compare_takes_a_problem(tmp_path):
     methods = ["benders:cut_groups=1,stabilisation=none", "ef", "lshaped", "ph"]
     table, steps = rwsp.compare(write(tmp_path), methods, gap=1e-4)
