@@ -125,6 +125,21 @@ def test_a_stores_own_best_schedule_by_hand():
     assert lost.to_dict() == pytest.approx({"ramp-aware": 0, "no-ramp": 40 * 30 - 50 * 20})
 
 
+def test_a_store_cannot_sell_the_same_energy_as_reserve_twice():
+    """Reserve is worth about 30 to it in every interval, but it must end as full as it did."""
+    results = rwsp.run(
+        day(
+            [150] * 3,
+            window=1,
+            storage=store(initial_mwh=10, charge_max_mw=0, target_mwh=10, target_cost=100),
+            scenarios=table("scenario probability", ["high", 1.0]),
+            scenario_errors=table("scenario interval D", *(["high", t, 20] for t in (1, 2, 3))),
+        )
+    )
+    assert results.storage_dispatch.reserve_up_mw.max() < 1e-9
+    assert results.audit.query("generator == 'S'").lost_opportunity_cost.max() < 1e-6
+
+
 def test_a_stopped_run_resumes_from_its_levels(tmp_path):
     case = equipped_day(1)
     whole = rwsp.run(case)

@@ -66,7 +66,8 @@ class Storage(Fleet):
     def own_constraints(self, units: slice, quantity: Floats, held: Floats) -> Constraints:
         """As in the rolling market, each interval's band starts from the level that the last left.
 
-        What real time drew is taken as given, and a store must end at least as full as it did.
+        What real time drew is taken as given, and reserve beyond the award may be called in full.
+        A store must end at least as full as it did.
         """
         own = self._only(units)
         energy, up, down = quantity.swapaxes(0, 1)
@@ -80,16 +81,23 @@ class Storage(Fleet):
         ceiling = most / own.hours - gain + own.inflow
         ceiling = np.maximum(ceiling, kept - own._drained(energy - down))
 
-        now, before = own._change("level")
-        balance = [now, before, own._own("spill"), own._output("energy")]
+        lowest, highest = own._change("lowest"), own._change("highest")
+        more_up, more_down = own._own("more_up", -1.0), own._own("more_down", -1.0)
+        leaving = [own._own("spill"), own._output("energy")]
         rows = (
-            Rows("balance", change + spilt, balance, equal=True),
-            Rows("floor", floor, [before, own._output("high")]),
-            Rows("ceiling", ceiling, _negated([before, own._output("low")])),
+            Rows("drawn", change + spilt, [*lowest, *leaving, own._own("more_up")]),
+            Rows("filled", -change - spilt, _negated([*highest, *leaving, more_down])),
+            Rows("up", own._drained(up), [own._output("reserve_up"), more_up]),
+            Rows("down", own._drained(down), [own._output("reserve_down"), more_down]),
+            Rows("floor", floor, [lowest[1], own._output("high")]),
+            Rows("ceiling", ceiling, _negated([highest[1], own._output("low")])),
         )
+        none = np.zeros(gain.shape)
         variables = (
-            Variables("level", np.vstack([least[:-1], level[-1]]), most),
-            Variables("spill", np.zeros(gain.shape), own.inflow),
+            Variables("lowest", np.vstack([least[:-1], level[-1]]), most),
+            Variables("highest", least, most),
+            Variables("spill", none, own.inflow),
+            *(Variables(name, none, none + np.inf) for name in ("more_up", "more_down")),
         )
         return Constraints(rows, variables)
 
