@@ -27,7 +27,7 @@ CaseArgument = Annotated[
     str,
     typer.Argument(
         metavar="CASE",
-        help="A case folder, a workbook, a MATPOWER file, or isone8, one_bus or two_bus.",
+        help="A case folder, a workbook, a MATPOWER file, or a bundled example such as isone8.",
         show_default=False,
     ),
 ]

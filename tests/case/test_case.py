@@ -173,7 +173,9 @@ def test_warnings(changes, words):
 
 
 def test_sound_cases_give_no_warning():
-    assert [case.warnings() for case in (minimal(), *map(load_case, EXAMPLES))] == [[]] * 4
+    assert [case.warnings() for case in (minimal(), *map(load_case, EXAMPLES))] == [[]] * (
+        1 + len(EXAMPLES)
+    )
 
 
 def test_init_then_check(tmp_path):

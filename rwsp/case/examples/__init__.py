@@ -4,7 +4,7 @@ from pathlib import Path
 
 from rwsp.errors import InputError
 
-EXAMPLES = ("isone8", "one_bus", "two_bus")
+EXAMPLES = ("isone8", "one_bus", "two_bus", "battery", "solar_day")
 
 
 def example_folder(name: str) -> Path:
