@@ -26,7 +26,7 @@ from decomposition.measures import (
     sampling_gap,
     student,
 )
-from decomposition.problem import Problem, only
+from decomposition.problem import Problem, only, whole_columns
 from decomposition.program import Simplex
 from decomposition.ranks import Ranks, world
 from decomposition.sources import Held, Source, scenario_numbers, share_of
@@ -53,6 +53,12 @@ def assess(
     of each step. Every rank of `comm` (by default, of the job) must call this.
     """
     check_design(samples, replications, confidence)
+    if len(whole := whole_columns(problem)):
+        name = problem.names.columns[whole[0]] if problem.names else f"x[{whole[0]}]"
+        raise ProblemError(
+            f"{name} is a whole number, and only linear programs are assessed, as the measures "
+            "would be lost in the gap. Take away its integrality to assess the relaxation."
+        )
     further = problem.groups.further if isinstance(problem.groups, Source) else None
     if further is None and (samples or replications):
         raise ProblemError(

@@ -22,7 +22,7 @@ from decomposition.evaluation import Fixed
 from decomposition.highs import own_pool
 from decomposition.keywords import suggests_keywords
 from decomposition.launcher import fail_together, roll_call
-from decomposition.problem import Problem
+from decomposition.problem import Problem, whole_columns
 from decomposition.progress import Iteration, Progress
 from decomposition.ranks import Ranks, world
 from decomposition.result import Result, SecondStages
@@ -83,7 +83,7 @@ def solve(
     check_aversion(cvar_weight, cvar_level, method)
     if not isinstance(problem.groups, Source):
         check_problem(problem)
-    if len(whole := integer.whole_columns(problem)) and method not in ("benders", "ef"):
+    if len(whole := whole_columns(problem)) and method not in ("benders", "ef"):
         name = problem.names.columns[whole[0]] if problem.names else f"x[{whole[0]}]"
         raise ValueError(
             f"{name} is a whole number, for which {method} can prove no gap; use benders or ef"
@@ -189,7 +189,7 @@ class _Job:
         return self._attempt(method, progress, safe=True)
 
     def _attempt(self, method: str, progress: Progress, safe: bool) -> tuple[Certificate, Evidence]:
-        if len(integer.whole_columns(self.mine)):
+        if len(whole_columns(self.mine)):
             return self._with_whole_numbers(method, progress, safe)
         with progress.running():
             if method == "benders":

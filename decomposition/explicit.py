@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
 from decomposition.conditioning import without_bounds_from
-from decomposition.errors import ProblemError
 from decomposition.plain import group_of, stage_of, with_shifts, with_stages
 from decomposition.problem import (
     FirstStage,
@@ -24,6 +24,7 @@ from decomposition.problem import (
     single,
 )
 from decomposition.program import Program
+from decomposition.ranks import Ranks
 from decomposition.tolerances import INFINITE
 
 
@@ -31,11 +32,6 @@ def plain(problem: Problem) -> Problem:
     """With all its scenarios, in the form that `decomposition.plain` describes, and with names."""
     problem = without_bounds_from(problem, INFINITE)
     stage, groups = problem.first_stage, list(problem.groups)
-    if stage.integer is not None and stage.integer.any():
-        raise ProblemError(
-            f"x[{stage.integer.argmax()}] is a whole number, and only linear programs are written "
-            "or assessed. Leave `integer` out to take the relaxation."
-        )
     first, size = first_program(stage), len(stage.cost)
     if len(groups) == 1 and is_plain(g := groups[0]) and g.columns is None and g.offset is None:
         recourse, technology, random = map(sparse.csr_array, (g.recourse, g.technology, g.random))
@@ -50,7 +46,8 @@ def plain(problem: Problem) -> Problem:
         for own, stem, count in zip(known, ("x", "first", "y", "second"), counts, strict=True)
     )
     names = Names(columns, rows, recourse_columns, recourse_rows, given.scenarios)
-    return replace(problem, first_stage=FirstStage(**vars(first)), groups=[group], names=names)
+    stage = FirstStage(**vars(first), integer=stage.integer)
+    return replace(problem, first_stage=stage, groups=[group], names=names)
 
 
 def first_program(stage: FirstStage) -> Program:
@@ -69,14 +66,18 @@ def first_program(stage: FirstStage) -> Program:
     )
 
 
-def extensive_form(problem: Problem) -> Program:
-    """Of a problem in plain form, but for its constant and its sense. Its leading columns are x."""
-    group, first = problem.groups[0], first_program(problem.first_stage)
+def extensive_form(problem: Problem, ranks: Ranks | None = None) -> Program:
+    """But for the constant, the sense and any whole numbers. Its leading columns are x.
+
+    With `ranks` it is collective, and joins their scenarios. Only the root's program has them.
+    """
+    first, size = first_program(problem.first_stage), len(problem.first_stage.cost)
     stages = [
-        weighted(scenario_stage(group, s, len(first.cost)), weight)
+        weighted(scenario_stage(group, s, size), weight)
+        for group in problem.groups
         for s, weight in enumerate(group.probability)
     ]
-    return joined([first, *stages], len(first.cost))
+    return joined([first, *chain(*(ranks or Ranks()).gather(stages))], size)
 
 
 def weighted(stage: Program, weight: float) -> Program:

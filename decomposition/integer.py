@@ -23,11 +23,11 @@ from decomposition.benders.choices import Choices
 from decomposition.benders.start import Start
 from decomposition.branching import Branched, branch
 from decomposition.errors import InfeasibleError, LimitError, SolveError
-from decomposition.extensive import extensive_form
-from decomposition.problem import Problem
+from decomposition.explicit import extensive_form
+from decomposition.problem import Problem, whole_columns
 from decomposition.progress import Iteration, Progress, relative_gap
 from decomposition.ranks import Ranks
-from decomposition.types import Bools, Floats, Ints
+from decomposition.types import Bools, Floats
 
 GAP = 5e-3
 _NEAR_ROUNDS = 6
@@ -51,11 +51,6 @@ class Found:
     relaxation: benders.Result | None = None
 
 
-def whole_columns(problem: Problem) -> Ints:
-    integer = problem.first_stage.integer
-    return np.zeros(0, np.int64) if integer is None else np.flatnonzero(integer)
-
-
 def with_fixed(problem: Problem, x: Floats) -> Problem:
     """The linear problem that is left once the whole numbers are x's."""
     stage, whole = problem.first_stage, whole_columns(problem)
@@ -73,7 +68,6 @@ def search_extensive(problem: Problem, ranks: Ranks, progress: Progress, gap: fl
         return cost < math.inf and progress.is_asked_to_stop()
 
     def search() -> Branched:
-        assert program is not None
         found = branch(program, whole_columns(problem), gap, progress, is_enough=watch)
         x = None if found.values is None else found.values[: len(problem.first_stage.cost)]
         return replace(found, values=x)

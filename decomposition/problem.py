@@ -183,6 +183,11 @@ class Problem:
         return max((group.technology.shape[1] for group in self.groups), default=0)
 
 
+def whole_columns(problem: Problem) -> Ints:
+    integer = problem.first_stage.integer
+    return np.zeros(0, np.int64) if integer is None else np.flatnonzero(integer)
+
+
 def links(values: Ints | None, count: int) -> Ints:
     """One of a group's link arrays, with its default filled in."""
     return np.full(count, -1) if values is None else np.asarray(values, dtype=np.int64)

@@ -8,7 +8,6 @@ row: excess + η − Q ≥ 0.
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -17,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from decomposition.conditioning import with_columns
+from decomposition.explicit import plain
 from decomposition.problem import (
     COST,
     FIRST_STAGE_COST,
@@ -28,7 +28,6 @@ from decomposition.problem import (
     columns_of,
     is_plain,
     numbers_of,
-    only,
     single,
 )
 from decomposition.sources import Source, with_scenarios
@@ -47,9 +46,9 @@ def check_aversion(weight: float, level: float, method: str) -> None:
 def with_cvar(problem: Problem, weight: float, level: float) -> Problem:
     """For a profit, the CVaR is that of its worst outcomes too."""
     is_lazy = isinstance(problem.groups, Source)
+    if not is_lazy and not _has_whole_scenarios(problem.groups):
+        problem = plain(problem)  # a scenario's excess is over the sum of its pieces
     known = with_scenarios(problem, np.zeros(1, int)).groups if is_lazy else problem.groups
-    if not all(map(is_plain, known)):
-        raise ValueError("cvar_weight needs groups with no moving bounds and no implicit rows")
     costs = np.abs(np.concatenate([[], *(single(g, 0).cost for g in known if len(g.probability))]))
     unit = float(np.median(costs[costs > 0.0])) if costs.any() else 1.0
     size, unit = len(problem.first_stage.cost), -unit if problem.maximise else unit
@@ -57,7 +56,7 @@ def with_cvar(problem: Problem, weight: float, level: float) -> Problem:
     if isinstance(problem.groups, Source):
         groups: Sequence[Recourse] = _Averse(problem.groups, aversion)
     else:
-        groups = list(map(aversion.apply, _with_the_rest(_whole_scenarios(known, size))))
+        groups = list(map(aversion.apply, _with_the_rest(list(known))))
     larger = with_columns(replace(problem, groups=[]), [weight * unit], [-np.inf], [np.inf])
     return replace(larger, groups=groups, names=None)
 
@@ -117,66 +116,9 @@ class _Averse(Source):
         return list(map(self._aversion.apply, self._source.take(numbers)))
 
 
-def _whole_scenarios(groups: Sequence[Recourse], size: int) -> list[Recourse]:
-    """Join each scenario's pieces, since its excess is over their sum."""
-    pieces: dict[int, list[tuple[int, int]]] = defaultdict(list)
-    for g, group in enumerate(groups):
-        for s, number in enumerate(numbers_of(group).tolist()):
-            pieces[number].append((g, s))
-    if all(len(own) == 1 for own in pieces.values()):
-        return list(groups)
-    alike: dict[tuple[int, ...], list[tuple[int, ...]]] = defaultdict(list)
-    for own in pieces.values():
-        kinds, places = zip(*own, strict=True)
-        alike[kinds].append(places)
-    return [
-        _joined(
-            [only(groups[g], s) for g, s in zip(kinds, np.transpose(places), strict=True)], size
-        )
-        for kinds, places in alike.items()
-    ]
-
-
-def _joined(parts: list[Recourse], size: int) -> Recourse:
-    """Groups with the same scenarios in the same order, side by side."""
-    first = parts[0]
-    for part in parts:
-        if not np.allclose(part.probability, first.probability, rtol=1e-9, atol=0.0):
-            raise ValueError("cvar_weight needs a scenario's pieces to have one probability")
-
-    def stacked(name: str) -> np.ndarray:
-        return np.concatenate([getattr(part, name) for part in parts])
-
-    spread = [sparse.eye_array(size, format="csr")[columns_of(part, size)] for part in parts]
-    charge, changes, rows, columns = np.zeros(size), [], 0, 0
-    for part, onto in zip(parts, spread, strict=True):
-        charge += 0.0 if part.first_stage_cost is None else part.first_stage_cost @ onto
-        if part.changes is not None:
-            changes.append(part.changes.moved(rows, columns, columns_of(part, size)))
-        rows, columns = rows + len(part.row_lower), columns + len(part.cost)
-    entries = zip(*((own.owners(), *own[1:]) for own in changes), strict=True)
-    return Recourse(
-        cost=stacked("cost"),
-        lower=stacked("lower"),
-        upper=stacked("upper"),
-        recourse=sparse.block_diag([sparse.csr_array(p.recourse) for p in parts], format="csr"),
-        technology=sparse.vstack(
-            [sparse.csr_array(p.technology) @ onto for p, onto in zip(parts, spread, strict=True)]
-        ),
-        random=sparse.block_diag([sparse.csr_array(p.random) for p in parts], format="csr"),
-        row_lower=stacked("row_lower"),
-        row_upper=stacked("row_upper"),
-        probability=first.probability,
-        samples=np.hstack([part.samples for part in parts]),
-        offset=np.concatenate(
-            [np.zeros(len(p.row_lower)) if p.offset is None else p.offset for p in parts]
-        ),
-        first_stage_cost=charge,
-        scenarios=first.scenarios,
-        changes=Changes.sorted(len(first.probability), *map(np.concatenate, entries))
-        if changes
-        else None,
-    )
+def _has_whole_scenarios(groups: Sequence[Recourse]) -> bool:
+    numbers = np.concatenate([np.zeros(0, int), *map(numbers_of, groups)])
+    return all(map(is_plain, groups)) and len(np.unique(numbers)) == len(numbers)
 
 
 def _with_the_rest(groups: list[Recourse]) -> list[Recourse]:

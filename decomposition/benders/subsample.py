@@ -10,7 +10,7 @@ from decomposition.benders.choices import Choices
 from decomposition.benders.loop import Loop
 from decomposition.benders.start import Start
 from decomposition.errors import LimitError, SolveError
-from decomposition.extensive import extensive_form
+from decomposition.explicit import extensive_form
 from decomposition.problem import Problem, Recourse, numbers_of, only
 from decomposition.program import Simplex
 from decomposition.progress import Progress
@@ -50,12 +50,8 @@ def _optimum_of_a_handful(problem: Problem, ranks: Ranks, count: float) -> Float
     share = max(count / _HANDFUL, 1.0)
     few = [_thinned(group, share, ranks) for group in problem.groups]
     program = extensive_form(replace(problem, groups=few), ranks)
-
-    def solve() -> Floats:
-        assert program is not None
-        return Simplex(program, FEASIBLE).solve().values[: len(problem.first_stage.cost)]
-
-    return ranks.on_root(solve)
+    size = len(problem.first_stage.cost)
+    return ranks.on_root(lambda: Simplex(program, FEASIBLE).solve().values[:size])
 
 
 def _thinned(group: Recourse, stride: float, ranks: Ranks) -> Recourse:

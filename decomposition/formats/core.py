@@ -103,6 +103,8 @@ class _Reader:
             raise ProblemError(f"{core.path} needs an objective, a row of kind N, and columns.")
         for column, line in core.bound_lines.items():
             self._finish_bounds(column, line)
+        for column in core.integers.keys() - core.bound_lines.keys():
+            core.upper[column] = 1.0  # by the format's custom
         return core
 
     def _read(self, section: str, line: Line) -> None:

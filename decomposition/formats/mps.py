@@ -15,10 +15,12 @@ import numpy as np
 
 from decomposition.explicit import extensive_form, plain
 from decomposition.plain import unused_name
-from decomposition.problem import Problem
+from decomposition.problem import Problem, whole_columns
 from decomposition.program import Program
 from decomposition.tolerances import INFINITE
 from decomposition.types import Floats
+
+_MARKER = "    MARKER    'MARKER'                 '{}'\n"
 
 
 def write_mps(problem: Problem, path: str | os.PathLike[str]) -> tuple[int, int]:
@@ -101,7 +103,8 @@ def mps_lines(
     rhs: Floats,
     widths: Floats,
 ) -> Iterator[str]:
-    """`problem` gives the sense and the constant."""
+    """`problem` gives the sense, the constant and the whole numbers."""
+    whole = set(whole_columns(problem).tolist())
     yield f"NAME          {labels.title}\n"
     if problem.maximise:
         yield "OBJSENSE\n    MAX\n"
@@ -113,10 +116,14 @@ def mps_lines(
     matrix.eliminate_zeros()
     for j, column in enumerate(labels.columns):
         own = slice(matrix.indptr[j], matrix.indptr[j + 1])
+        if j in whole and j - 1 not in whole:
+            yield _MARKER.format("INTORG")
         if program.cost[j] or own.start == own.stop:
             yield entry(column, labels.objective, program.cost[j])
         for i, value in zip(matrix.indices[own].tolist(), matrix.data[own].tolist(), strict=True):
             yield entry(column, labels.rows[i], value)
+        if j in whole and j + 1 not in whole:
+            yield _MARKER.format("INTEND")
     yield "RHS\n"
     if problem.constant or not rhs.any():  # some readers learn the set's name only here
         yield entry(labels.rhs, labels.objective, -problem.constant)
@@ -125,7 +132,8 @@ def mps_lines(
         yield "RANGES\n"
         yield from (entry(labels.ranges, labels.rows[i], widths[i]) for i in ranged)
     yield "BOUNDS\n"
-    for column, lower, upper in zip(labels.columns, program.lower, program.upper, strict=True):
+    bounds = zip(labels.columns, program.lower, program.upper, strict=True)
+    for j, (column, lower, upper) in enumerate(bounds):
         if lower == upper:
             yield entry(labels.bounds, column, lower, "FX")
             continue
@@ -135,4 +143,6 @@ def mps_lines(
             yield entry(labels.bounds, column, lower, "LO")
         if upper < np.inf:
             yield entry(labels.bounds, column, upper, "UP")
+        elif j in whole and lower > -np.inf:  # or it would be read as 0 or 1
+            yield f" PL {labels.bounds:<8}  {column}\n"
     yield "ENDATA\n"

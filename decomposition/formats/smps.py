@@ -45,12 +45,13 @@ class Smps:
     def __init__(self, path: Path) -> None:
         files = find_triple(path)
         core = read_core(files["core"])
-        for column, line in core.integers.items():
-            raise line.error(
-                f"{column} is an integer variable. Only linear programs are solved, and none is "
-                "relaxed unasked: take away the integer markers and bounds to solve the relaxation."
-            )
         periods = read_periods(files["time"], core)
+        for column, line in core.integers.items():
+            if column in periods.columns:
+                raise line.error(
+                    f"{column} is an integer variable of the second stage. Only the first stage "
+                    "may have those, and none is relaxed unasked: take away its marker or bound."
+                )
         randomness = read_randomness(files["stochastic"], core)
         self.name = _parts(files["stochastic"])[0]
         self.blocks, self.template = randomness.blocks, Template(core, periods, randomness)

@@ -69,6 +69,9 @@ class Template:
         program = _program(core, [*first_rows, *second_rows], [*first, *second])
         charged = self._places[self._places[:, 0] == FIRST_STAGE_COST, 2]
         self.first_stage, group = split_stages(program, len(first_rows), len(first), charged)
+        if core.integers:
+            integer = np.array([column in core.integers for column in first])
+            self.first_stage = replace(self.first_stage, integer=integer)
         random = shifting(np.array([self._row[row] for row in shifted]), len(second_rows))
         self._group = replace(group, random=random)
 

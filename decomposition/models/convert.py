@@ -76,6 +76,8 @@ def _problem(scenarios: Sequence[Scenario]) -> Problem:
     columns = np.arange(len(programs[0].cost))
     core = programs[0].part(np.append(rows, late_rows), columns)
     first_stage, group = split_stages(core, len(rows), size, np.flatnonzero(charged))
+    if (integer := np.any([scenario.integer for scenario in scenarios], axis=0)).any():
+        first_stage = replace(first_stage, integer=integer)
     late = np.append(charged, np.ones(len(columns) - size, dtype=bool))
     stages = (
         replace(

@@ -26,6 +26,7 @@ class Scenario:
     maximise: bool
     constant: float
     leading: int  # how many columns are the first stage's
+    integer: list[bool]  # of those
     program: Program  # with the model's own objective
     rows: list[str]
     columns: list[str]
@@ -61,7 +62,7 @@ class _Reader:
             if variable.fixed:  # so that the results have it
                 self._position(variable)
 
-        count = len(self._variables)
+        count, integer = len(self._variables), _whole_numbers(self._variables, leading)
         lower, upper = np.reshape([_domain(variable) for variable in self._variables], (-1, 2)).T
         row_lower, row_upper = np.reshape(sides, (-1, 2)).T
         matrix = sparse.csr_array((values, indices, start), (len(constraints), count), dtype=float)
@@ -72,6 +73,7 @@ class _Reader:
             maximise=not objective.is_minimizing(),
             constant=constant,
             leading=leading,
+            integer=integer,
             program=Program(cost, lower, upper, matrix, row_lower, row_upper),
             rows=[constraint.name for constraint in constraints],
             columns=[variable.name for variable in self._variables],
@@ -144,16 +146,26 @@ def _probability(model: Any) -> float | None:
     return float(given)
 
 
+def _whole_numbers(variables: list[Any], leading: int) -> list[bool]:
+    """Of the first stage. It refuses any other variable that is not continuous."""
+    discrete = [not (variable.fixed or variable.is_continuous()) for variable in variables]
+    for j in np.flatnonzero(discrete):
+        if j >= leading:
+            raise ProblemError(
+                f"{variables[j].name} is an integer variable of the second stage. Only the first "
+                "stage may have those, and none is relaxed unasked: list it in the root node, or "
+                "make it continuous."
+            )
+        if not variables[j].is_integer():
+            raise ProblemError(f"{variables[j].name} must be continuous, binary or an integer.")
+    return discrete[:leading]
+
+
 def _domain(variable: Any) -> tuple[float, float]:
     if variable.fixed:
         if variable.value is None:
             raise ProblemError(f"{variable.name} is fixed, but has no value.")
         return float(variable.value), float(variable.value)
-    if not variable.is_continuous():
-        raise ProblemError(
-            f"{variable.name} is an integer variable. Only linear models are solved, and none is "
-            "relaxed unasked: Pyomo's core.relax_integer_vars gives the relaxation."
-        )
     return _bounds(variable)
 
 

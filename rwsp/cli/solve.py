@@ -25,7 +25,11 @@ def solve(
     method: Annotated[str, Option(metavar="benders|ef|ph|lshaped", help="How.")] = "benders",
     gap: Annotated[
         float | None,
-        Option(metavar="G", min=0, help="Stop at this relative gap; default 1e-8, or 1e-3 for ph."),
+        Option(
+            metavar="G",
+            min=0,
+            help="Stop at this relative gap; default 1e-8, 1e-3 for ph, 5e-3 with integers.",
+        ),
     ] = None,
     time_limit: Annotated[
         float | None, Option(metavar="SECONDS", min=0, help="Fail if the solve takes longer.")

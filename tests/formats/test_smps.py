@@ -134,7 +134,6 @@ def test_draws_follow_their_distributions_and_depend_on_their_numbers_alone(tmp_
         ("draw      store", "draw      serve", "line 16: draw already has an entry"),
         ("draw      store", "draw      site", "line 16: the second-stage column draw is in"),
         ("    left ", "    M 'MARKER' 'INTORG'\n    left ", "line 18: left is an integer"),
-        ("UP BND       stock     4.0", "BV BND stock", "line 25: stock is an integer"),
         ("BOUNDS", "QUADOBJ", "line 24: QUADOBJ makes the model nonlinear"),
         ("stock     4.0", "stock 4\n LO BND stock 5", "line 26: the problem is infeasible"),
         ("9.0\nENDATA", "9.0", "cor, line 26: the file ends without ENDATA"),

@@ -1,13 +1,30 @@
 """Whole-number first stages, against trying every one."""
 
 import itertools
+import re
 from dataclasses import replace
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
+from mpisppy.utils import sputils
 
-from decomposition import FirstStage, InfeasibleError, LimitError, Problem, Recourse, solve
+from decomposition import (
+    FirstStage,
+    InfeasibleError,
+    LimitError,
+    Problem,
+    ProblemError,
+    Recourse,
+    assess,
+    from_mpisppy,
+    read_smps,
+    solve,
+    write_mps,
+    write_smps,
+)
 from decomposition.conditioning import in_unit
+from decomposition.highs import Highs
 from examples.benchmarks.problems import optimum
 
 SITES, CLIENTS = 4, 3
@@ -106,3 +123,40 @@ def test_a_list_of_positions_is_no_mask():
 def test_the_time_limit(method):
     with pytest.raises(LimitError):
         solve(facilities(0), method, time_limit=1e-9)
+
+
+def test_smps_markers_are_written_and_read(tmp_path):
+    problem = facilities(1)
+    expected = by_enumeration(problem)
+    upper = np.r_[1.0, 1.0, 1.0, np.full(SITES + 1, np.inf)]
+    problem = replace(problem, first_stage=replace(problem.first_stage, upper=upper))
+    write_smps(problem, tmp_path / "sites.cor")
+    assert solve(read_smps(tmp_path), gap=0).cost == pytest.approx(expected)
+    write_mps(problem, tmp_path / "whole.lp.mps")
+    highs = Highs()
+    highs.readModel(str(tmp_path / "whole.lp.mps"))
+    highs.run()
+    assert highs.getObjectiveValue() == pytest.approx(expected, rel=1e-4)
+
+    core = tmp_path / "sites.cor"
+    core.write_text(re.sub(r" (UP|PL) BOUND +x[03].*\n", "", core.read_text()))
+    assert read_smps(core).first_stage.upper[:SITES].tolist() == [1, 1, 1, 1]
+    with pytest.raises(ProblemError, match="x0 is a whole number"):
+        assess(read_smps(core))
+
+
+def test_pyomos_binaries():
+    def creator(name):
+        model = pyo.ConcreteModel()
+        model.build, model.trucks = pyo.Var(within=pyo.Binary), pyo.Var(within=pyo.PositiveIntegers)
+        model.sold = pyo.Var(bounds=(0, {"low": 14, "high": 33}[name]))
+        model.made = pyo.Constraint(expr=model.sold <= 100 * model.build)
+        model.moved = pyo.Constraint(expr=model.sold <= 10 * model.trucks)
+        cost = 20 * model.build + 9 * model.trucks
+        model.profit = pyo.Objective(expr=4 * model.sold - cost, sense=pyo.maximize)
+        sputils.attach_root_node(model, -cost, [model.build, model.trucks])
+        return model
+
+    result = solve(from_mpisppy(creator, ["low", "high"]))
+    assert dict(result.solution) == {"build": 1, "trucks": 3}
+    assert result.cost == pytest.approx(2 * (14 + 30) - 20 - 27)
