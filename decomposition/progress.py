@@ -65,6 +65,7 @@ class Progress:
     ) -> None:
         """While `heeds_stop`, setting `stop` acts as if the time limit had come."""
         self.heeds_stop, self._stop, self._shown = False, stop, -math.inf
+        self._parent: Progress | None = None
         self.iterations: list[Iteration] = []
         self.recoveries = Counter[str]()  # on this rank, by kind
         self._ranks = ranks
@@ -83,8 +84,9 @@ class Progress:
             _running.reset(token)
 
     def unrecorded(self, callback: Callable[[Iteration], None] | None = None) -> Progress:
-        """For a helper's solve: the same limit and recoveries, but iterations of its own."""
-        other = Progress(self._ranks, self._time_limit, callback)
+        """For a helper's solve: the same limits and recoveries, but iterations of its own."""
+        other = Progress(self._ranks, self._time_limit, callback, self._stop)
+        other._parent = self
         other._started, other.recoveries = self._started, self.recoveries
         return other
 
@@ -108,9 +110,12 @@ class Progress:
 
     @property
     def seconds_left(self) -> float:
-        if self.heeds_stop and self.is_asked_to_stop():
+        if self._may_stop() and self.is_asked_to_stop():
             return 0.0
         return max(self._time_limit - self.seconds, 0.0)
+
+    def _may_stop(self) -> bool:
+        return self.heeds_stop or (self._parent is not None and self._parent._may_stop())
 
     def is_asked_to_stop(self) -> bool:
         return self._stop is not None and self._stop.is_set()
@@ -136,7 +141,7 @@ class Progress:
 
     def check_time(self) -> None:
         """Raise on every rank once any rank's clock has passed the limit. Collective."""
-        may_end = math.isfinite(self._time_limit) or self.heeds_stop
+        may_end = math.isfinite(self._time_limit) or self._may_stop()
         if may_end and self._ranks.any(self.seconds_left == 0.0):
             raise self.out_of_time()
 

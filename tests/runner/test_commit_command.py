@@ -3,6 +3,7 @@
 import json
 import signal
 import subprocess
+import threading
 import time
 from contextlib import contextmanager, suppress
 
@@ -162,3 +163,18 @@ def test_a_second_interrupt_abandons_it(source, tmp_path):
         _, err = job.communicate(timeout=60)
     assert job.returncode == 130 and "No schedule was kept" in err
     assert not (tmp_path / "new").exists()
+
+
+def test_a_stop_reaches_inside_the_search(hard):
+    """It comes when HiGHS first raises the bound, and must not wait for the proof."""
+    stop, bounds = threading.Event(), []
+
+    def watch(_, iteration):
+        if iteration.gap < 1:
+            bounds.append(iteration.lower_bound)
+            if bounds[-1] > bounds[0] + 1:
+                stop.set()
+
+    result = rwsp.commit(hard, gap=0, time_limit=60, stop=stop, callback=watch)
+    assert stop.is_set() and result.lower_bound == pytest.approx(bounds[-1], rel=1e-4)
+    assert sum(bound > bounds[0] + 1 for bound in bounds) <= 3 and result.gap > 1e-3
