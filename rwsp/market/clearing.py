@@ -102,8 +102,10 @@ def _within_limits(window: Window, method: Method, context: Context) -> tuple[_P
         reason = unmet(replace(window, relaxed=True), context.ranks) or explain_infeasible(window)
     else:
         was_mended = not window.relaxed and proven.certificate.nominal_imbalance.any()
-        if not (was_mended and (reason := unmet_with_forecast(window) or "")):
+        culprit = unmet_with_forecast(window) if was_mended else None
+        if culprit is None:
             return proven, setback
+        reason = culprit
     raise InfeasibleWindowError(f"interval {window.label} is infeasible: {reason}")
 
 

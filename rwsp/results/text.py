@@ -89,11 +89,13 @@ def to_frame(columns: Table, intervals: pd.Index) -> pd.DataFrame:
 
 def _typed(frame: pd.DataFrame) -> pd.DataFrame:
     """Give the same types to a table from text, from arrays, or with no rows."""
+    is_empty = frame.empty
     for name, dtype in frame.dtypes.items():
+        number = np.int64 if name in _COUNTS else np.float64
         if name in _TEXT:
             frame[name] = frame[name].astype(str)
-        elif frame.empty and dtype.kind != "M":
-            frame[name] = frame[name].astype(np.int64 if name in _COUNTS else np.float64)
+        elif is_empty and dtype.kind != "M" and dtype != number:
+            frame[name] = frame[name].astype(number)
     return frame
 
 
