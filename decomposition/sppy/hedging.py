@@ -81,6 +81,7 @@ class Hedging(PH):
         self.engine, self.settings, self.ranks = engine, settings, engine.ranks
         self._models = list(self.local_scenarios.values())
         self.weight = np.array([model._mpisppy_probability for model in self._models])
+        self._vectors: dict[str, list[list]] = {}
         self.consensus = np.zeros(self.nonant_length)  # x̄
         self._prices = np.zeros((len(self._models), self.nonant_length))  # w
 
@@ -106,9 +107,8 @@ class Hedging(PH):
         return self.engine.unit * self.engine.upper_bound(target)
 
     def read(self, name: str) -> Floats:
-        """(B, n) one of mpi-sppy's vectors, which it keeps in no order."""
-        vectors = [model._mpisppy_model.component(name) for model in self._models]
-        return np.array([[v["ROOT", i].value for i in range(self.nonant_length)] for v in vectors])
+        """(B, n) one of mpi-sppy's vectors."""
+        return np.array([[entry._value for entry in own] for own in self._entries(name)], float)
 
     def end(self) -> Start:
         return Start(self.consensus, self._prices, len(self.all_scenario_names))
@@ -194,7 +194,15 @@ class Hedging(PH):
                 raise SolveError(f"{self.settings.solver} found no solution to subproblem {name}")
 
     def _write(self, name: str, by_bundle: Floats) -> None:
-        for model, values in zip(self._models, by_bundle.tolist(), strict=True):
-            vector = model._mpisppy_model.component(name)
-            for i, value in enumerate(values):
-                vector["ROOT", i] = value
+        for own, values in zip(self._entries(name), by_bundle.tolist(), strict=True):
+            for entry, value in zip(own, values, strict=True):
+                entry._value = value  # as mpi-sppy does, since Pyomo's checks take far longer
+
+    def _entries(self, name: str) -> list[list]:
+        """mpi-sppy keeps them in no order."""
+        if name not in self._vectors:
+            vectors = [model._mpisppy_model.component(name) for model in self._models]
+            self._vectors[name] = [
+                [v["ROOT", i] for i in range(len(self.consensus))] for v in vectors
+            ]
+        return self._vectors[name]

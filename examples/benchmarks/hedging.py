@@ -1,151 +1,193 @@
-"""Time progressive hedging on a case's first window.
+"""Time progressive hedging: its scaling, its bounds and prices, and the number of bundles.
 
-    python examples/benchmarks/hedging.py [CASE]
+    python examples/benchmarks/hedging.py [--case CASE] [--smps FOLDER/storm] [SECTION ...]
 
-It compares one iteration with stock mpi-sppy's on the same subproblems, and the time to a 0.1% gap
-and certified prices, on one rank and on two, with the baseline. CASE defaults to `isone8`.
+It takes the first window of CASE, or else that of `isone8` from interval 8. Times are also given in
+units of B, the baseline's time for ISO-NE with 200 scenarios. The sections are scale, prices and
+bundles, and `--smps` adds a problem with 1,000 samples to the last.
 """
 
 from __future__ import annotations
 
 import argparse
-import io
 import json
 import shutil
 import subprocess
 import sys
-import time
 from pathlib import Path
 
-SUBPROBLEMS = 10  # for the comparison of iterations, each of one scenario
-ITERATIONS = 4  # timed after the first, in which both sides set their solvers up
+SCALE = [(200, 4, [1]), (10_000, 8, [1, 2]), (100_000, 8, [1, 2])]  # scenarios, bundles, ranks
+BUNDLES = [2, 4, 8, 16]
+WINDOW_SCENARIOS, SMPS_SAMPLES = 10_000, 1000  # for the table of bundles
+LONGEST = 40.0  # seconds for an entry of that table
 
 
-def first_window(case: str, ranks):
+def window_of(case: str | None, scenarios: int):
+    from decomposition.ranks import world
     from rwsp import load_case
     from rwsp.window.build import window_at
 
-    return window_at(load_case(case), 0, ranks)
+    return window_at(load_case(case or "isone8").resample(scenarios), 0 if case else 7, world())
 
 
-def time_iterations(case: str) -> dict[str, float]:
-    """Seconds for each iteration, with the same subproblems and the same fixed ρ."""
-    from contextlib import redirect_stdout, suppress
-    from dataclasses import replace
+def cleared(window, method: str, gap: float | None = None, **options):
+    from decomposition.ranks import world
+    from rwsp.market.clearing import clear_window
+    from rwsp.methods.registry import make_method
 
-    from decomposition import LimitError
-    from decomposition.progress import Progress
-    from decomposition.ranks import Ranks
-    from decomposition.sppy import communicator, quiet
-    from decomposition.sppy.hedging import Hedging, Settings, hedge
-    from rwsp.window.model import scenario_models
-
-    # isort: split
-    from mpisppy.opt.ph import PH
-
-    models = scenario_models(first_window(case, Ranks()))
-    kept = models.probability[:SUBPROBLEMS]
-    models = replace(models, probability=kept * models.probability.sum() / kept.sum())
-    settings = Settings(gap=0.0, adaptive_rho=False, bundle_size=1, max_iterations=ITERATIONS + 2)
-    bundles = settings.bundles(models, ranks=1)
-
-    def pace(stamps: list[float]) -> float:
-        return (stamps[-1] - stamps[1]) / (len(stamps) - 2)
-
-    with_bounds, alone, stock = Progress(Ranks()), Progress(Ranks()), []
-    with suppress(LimitError):
-        hedge(models, settings, Ranks(), with_bounds)
-    with quiet(), suppress(LimitError):
-        ours = Hedging(bundles.names, bundles.create, settings, communicator(Ranks()))
-        ours.run(lambda: (0.0, 1.0), alone)
-
-    class Stock(PH):
-        def convergence_diff(self) -> float:
-            stock.append(time.perf_counter())
-            return 0.0 if len(stock) == settings.max_iterations else super().convergence_diff()
-
-    options = {
-        "solver_name": "highs", "defaultPHrho": ours.rho, "PHIterLimit": settings.max_iterations,
-        "convthresh": 1e-12, "verbose": False, "display_progress": False,
-    }  # fmt: skip
-    with quiet(), redirect_stdout(io.StringIO()) as log:
-        Stock(options, bundles.names, bundles.create).ph_main(finalize=False)
-    return {
-        "subproblems": len(bundles.names),
-        "stock": pace(stock),
-        "failures": log.getvalue().count("Solve failed"),
-        "alone": pace([step.seconds for step in alone.iterations]),
-        "with_bounds": pace([step.seconds for step in with_bounds.iterations]),
-    }
+    limits = {name: options.pop(name, None) for name in ("time_limit", "callback")}
+    return clear_window(window, make_method(method, **options), world(), gap=gap, **limits)
 
 
-def time_baseline(case: str) -> dict[str, float]:
+def time_baseline() -> float:
+    import workloads
     from baseline import baseline
 
     from decomposition.ranks import Ranks
 
-    seconds, cost = min(baseline(first_window(case, Ranks())) for _ in range(3))
-    return {"seconds": seconds, "cost": cost}
+    return baseline(workloads.window("isone8:200", Ranks()))[0]
 
 
-def time_solve(case: str) -> dict[str, float] | None:
-    """`rwsp run --method ph` with its default settings, on all the ranks of this job."""
+def time_scale(case: str | None, scenarios: int, bundles: int) -> dict:
+    """The best of two solves, and the most bytes of samples that a rank's bundles were made of."""
     from decomposition.ranks import world
-    from rwsp.market.clearing import clear_window
-    from rwsp.methods.ph import ProgressiveHedging
+    from decomposition.sppy.cuts.engine import CutEngine
 
-    ranks = world()
-    cleared = clear_window(first_window(case, ranks), ProgressiveHedging(), ranks)
-    figures = {
-        "seconds": cleared.seconds,
-        "to_gap": cleared.iterations[-1].seconds,
-        "iterations": len(cleared.iterations),
-        "gap": cleared.iterations[-1].gap,
-        "lower": max(step.lower_bound for step in cleared.iterations),
-        "upper": min(step.upper_bound for step in cleared.iterations),
+    held, set_up = [], CutEngine.__init__
+
+    def measured(engine, problem, *others):
+        held.append(sum(group.samples.nbytes for group in problem.groups))
+        set_up(engine, problem, *others)
+
+    CutEngine.__init__ = measured
+    window = window_of(case, scenarios)
+    runs = [cleared(window, "ph", bundles=bundles, finish="none") for _ in range(2)]
+    best, exact = min(runs, key=lambda run: run.seconds), cleared(window, "benders")
+    optimum, hair = exact.certificate.cost, 1e-8 * exact.certificate.cost
+    return {
+        "seconds": best.seconds,
+        "iterations": len(best.iterations),
+        "gap": best.gap,
+        "bytes": world().max([max(*held, window.scenarios.errors.nbytes)])[0],
+        "brackets": all(
+            step.lower_bound - hair <= optimum <= step.upper_bound + hair
+            for step in best.iterations
+        ),
     }
-    return figures if ranks.is_root else None
 
 
-PARTS = {"iterations": time_iterations, "baseline": time_baseline, "solve": time_solve}
+def time_finish(case: str | None, scenarios: int) -> dict:
+    import numpy as np
+
+    window = window_of(case, scenarios)
+    hedged, exact = cleared(window, "ph", bundles=8), cleared(window, "benders")
+    return {
+        "finish": hedged.seconds - hedged.iterations[-1].seconds,
+        "benders": exact.seconds,
+        "difference": max(
+            np.abs(values - getattr(exact.prices, name)).max(initial=0.0)
+            for name, values in vars(hedged.prices).items()
+            if name in ("market", "load")
+        ),
+    }
 
 
-def measure(part: str, case: str, ranks: int = 1) -> dict[str, float]:
+def time_gaps(case: str | None, smps: str | None, bundles: int) -> list:
+    """Seconds and iterations to 1e-3 and to 1e-4. Each is a solve of its own."""
+    import decomposition
+    import rwsp
+
+    def to(gap: float) -> tuple[float, int] | None:
+        options = {"gap": gap, "bundles": bundles, "time_limit": LONGEST}
+        try:
+            if smps:
+                found = decomposition.solve(problem, "ph", **options)
+            else:
+                found = cleared(problem, "ph", finish="none", **options)
+        except (decomposition.LimitError, rwsp.SolverError) as error:
+            if "time limit" not in str(error):
+                raise
+            return None
+        return found.iterations[-1].seconds, len(found.iterations)
+
+    problem = (
+        decomposition.read_smps(smps, SMPS_SAMPLES) if smps else window_of(case, WINDOW_SCENARIOS)
+    )
+    return [to(1e-3), to(1e-4)]
+
+
+def measure(part, *arguments, ranks: int = 1):
     """Each part runs in processes of its own, as MPI cannot be started from within MPI."""
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
     launcher = [mpiexec, "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, sys.executable, __file__, case, "--part", part]
+    call = json.dumps([part.__name__, *arguments])
+    command = [*launcher, sys.executable, __file__, "--call", call]
     return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
 
-def main(case: str) -> None:
-    pace = measure("iterations", case)
-    print(f"One iteration on {pace['subproblems']} subproblems of {case}")
-    print(f"  stock mpi-sppy with HiGHS  {pace['stock']:7.3f} s  {pace['failures']} solves failed")
-    for label, key in (("ph, the same work", "alone"), ("ph, with both bounds", "with_bounds")):
-        print(f"  {label:26} {pace[key]:7.3f} s  {pace['stock'] / pace[key]:5.1f} times faster")
+def scale(options: argparse.Namespace) -> None:
+    unit = measure(time_baseline)
+    print(f"To a 0.1% gap and certified prices, with no finish. B is {unit:.1f} s.")
+    print("scenarios bundles ranks iterations     gap seconds     B speed-up data a rank  brackets")
+    for scenarios, bundles, counts in SCALE:
+        runs = []
+        for ranks in counts:
+            runs.append(run := measure(time_scale, options.case, scenarios, bundles, ranks=ranks))
+            print(
+                f"{scenarios:9} {bundles:7} {ranks:5} {run['iterations']:10} {run['gap']:7.1e}"
+                f" {run['seconds']:7.2f} {run['seconds'] / unit:5.2f}"
+                f" {runs[0]['seconds'] / run['seconds']:8.2f}"
+                f" {run['bytes'] / runs[0]['bytes']:11.0%}  {run['brackets']}",
+                flush=True,
+            )
+            if not run["brackets"]:
+                sys.exit("The bounds miss the optimum that benders finds.")
 
-    base = measure("baseline", case)
-    print(f"To a 0.1% gap and certified prices. The baseline takes {base['seconds']:.2f} s.")
-    print("  ranks  iterations      gap  to the gap  with prices  baselines  speed-up")
-    runs = []
-    for ranks in (1, 2):
-        runs.append(run := measure("solve", case, ranks))
-        if not run["lower"] <= base["cost"] <= run["upper"]:
-            sys.exit(f"The bounds {run['lower']} and {run['upper']} miss {base['cost']}.")
+
+def prices(options: argparse.Namespace) -> None:
+    print("The default finish after 8 bundles, on two ranks")
+    print("scenarios  finish  benders from cold  largest difference in price")
+    for scenarios in (10_000, 100_000):
+        run = measure(time_finish, options.case, scenarios, ranks=2)
         print(
-            f"  {ranks:5} {run['iterations']:11} {run['gap']:8.1e} {run['to_gap']:9.1f} s"
-            f" {run['seconds']:10.1f} s {run['seconds'] / base['seconds']:10.1f}"
-            f" {runs[0]['seconds'] / run['seconds']:9.2f}"
+            f"{scenarios:9} {run['finish']:5.2f} s {run['benders']:16.2f} s"
+            f" {run['difference']:22.1e} $/MWh",
+            flush=True,
         )
 
 
+def bundles(options: argparse.Namespace) -> None:
+    for smps in [None, *filter(None, [options.smps])]:
+        name = Path(smps).name if smps else "ISO-NE"
+        print(f"{name} with {SMPS_SAMPLES if smps else WINDOW_SCENARIOS} scenarios, on two ranks")
+        print("bundles  seconds (iterations) to 1e-3       to 1e-4")
+        for count in BUNDLES:
+            cells = [
+                f"{found[0]:.1f} ({found[1]})" if found else f"over {LONGEST:g}"
+                for found in measure(time_gaps, options.case, smps, count, ranks=2)
+            ]
+            print(f"{count:7} {cells[0]:>29} {cells[1]:>13}", flush=True)
+
+
+SECTIONS = {section.__name__: section for section in (scale, prices, bundles)}
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("case", nargs="?", default="isone8")
-    parser.add_argument("--part", choices=PARTS, help=argparse.SUPPRESS)
-    arguments = parser.parse_args()
-    if arguments.part is None:
-        main(arguments.case)
-    elif figures := PARTS[arguments.part](arguments.case):
-        print(json.dumps(figures))
+    parser.add_argument("sections", nargs="*", metavar="SECTION", default=list(SECTIONS))
+    parser.add_argument("--case")
+    parser.add_argument("--smps")
+    parser.add_argument("--call", help=argparse.SUPPRESS)
+    given = parser.parse_args()
+    if given.call:
+        from decomposition.ranks import world
+
+        function, *values = json.loads(given.call)
+        figures = globals()[function](*values)
+        if world().is_root:
+            print(json.dumps(figures))
+    elif unknown := set(given.sections) - set(SECTIONS):
+        parser.error(f"there is no section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
+    else:
+        for section in given.sections:
+            SECTIONS[section](given)
+            print()

@@ -7,6 +7,7 @@ from dataclasses import replace
 import pytest
 
 from decomposition.progress import relative_gap
+from examples.benchmarks import problems
 from examples.benchmarks.baseline import baseline
 from tests.launch import python
 from tests.methods import on_ranks
@@ -40,6 +41,23 @@ def test_the_bounds_close_on_the_optimum(outcomes, method, window):
     assert relative_gap(*found["bounds"][-1]) <= gap
     assert relative_gap(found["dual_bound"], found["cost"]) <= gap
     assert found["cost"] >= optimum * (1 - 1e-8)
+
+
+@pytest.mark.parametrize("spokes", [False, True])
+def test_bundles_that_lie_across_the_ranks_shares(outcomes, spokes):
+    found = outcomes["bundled"][spokes]
+    claimed, proven, cost, residual = found["window"]
+    optimum = baseline(replace(on_ranks.many_scenarios(), relaxed=True))[1]
+    hair = 1e-7 * abs(optimum)
+    assert claimed - hair <= proven <= optimum + hair <= cost + 2 * hair
+    assert relative_gap(claimed, cost) <= on_ranks.HEDGING_GAP and residual < 1e-6
+    lower, upper, scenarios = found["general"]
+    assert lower - 1e-6 <= problems.optimum(on_ranks.bakery(40)) <= upper + 1e-6
+    assert relative_gap(lower, upper) <= 1e-3 and scenarios == 40
+
+
+def test_a_rank_holds_and_builds_only_its_own_scenarios(outcomes):
+    assert outcomes["built"] == [[[[0, 1]], [[1, 1]], [[2, 2], [3, 2]]]] * 3
 
 
 def test_a_failure_on_one_rank_reaches_all(outcomes):

@@ -18,9 +18,9 @@ from decomposition.ranks import Ranks
 from decomposition.sppy.cuts.duals import ScenarioDuals
 from decomposition.sppy.solvers import Proximal
 from decomposition.tolerances import FAR
-from decomposition.types import Bools, Floats
+from decomposition.types import Bools, Floats, Ints
 
-_CELLS = 48  # more would take fewer passes, but slower QPs
+_CELLS = 24  # more would take fewer passes, but slower QPs
 _ALONE = 0.1  # of the gap: how closely a bundle is first solved
 _ENOUGH = 0.05  # of the gap: the most that the cuts may understate a solution's cost
 _OF_THE_STEP = 0.5  # likewise, of the proximal term
@@ -103,7 +103,7 @@ class Bundle:
         return is_close and not found.steep
 
     def _solve_quadratic(self, shift: Floats, rho: Floats, fixed: Floats) -> Floats:
-        """PIQP sees the cuts that are new or have lately bound, and then any that it breaks."""
+        """PIQP sees only the cuts that are new, or that have lately bound or been broken."""
         master, stage = self._master, self._stage
         while True:
             whole, is_cut = master.as_program()
@@ -120,14 +120,13 @@ class Bundle:
 
             level = whole.matrix @ values
             excess = np.maximum(level - whole.row_upper, whole.row_lower - level)
-            broken = ~working & (excess > _ROUND_OFF + 1e-9 * np.abs(level))
-            self._idle = np.where(broken, 0.0, idle)
             x = values[: len(stage.cost)]
             outside = max(excess[working].max(initial=0.0), *(x - stage.upper), *(stage.lower - x))
             if self._drops_far_bounds and outside > 1.0:
                 self._drops_far_bounds = False
-            elif master.stand_at(values) and not broken.any():
+            elif master.stand_at(values):
                 self._idle = np.where(excess < -1e-3 - 1e-7 * np.abs(level), idle + 1, 0.0)
+                self._idle[_tightest(whole.matrix[:, len(x) :], excess)] = 0.0
                 return np.clip(x, stage.lower, stage.upper)
 
     def _part(self, whole: Program, rows: Bools, is_cut: Bools) -> Program:
@@ -141,3 +140,10 @@ class Bundle:
             row_lower=np.where(whole.row_lower > -far, whole.row_lower, -np.inf)[rows],
             row_upper=np.where(is_cut | (whole.row_upper < far), whole.row_upper, np.inf)[rows],
         )
+
+
+def _tightest(on_theta: sparse.csr_array, excess: Floats) -> Ints:
+    """The row that holds each θ up. An unlikely cell needs it, even where it looks slack."""
+    entries = on_theta.tocoo()
+    order = np.argsort(excess[entries.row] / entries.data)  # the entries are negative
+    return entries.row[order[np.unique(entries.col[order], return_index=True)[1]]]
