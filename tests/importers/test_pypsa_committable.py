@@ -20,7 +20,7 @@ def random_network(seed, snapshots=10):
     rng = np.random.default_rng(seed)
     network, buses, hours = pypsa.Network(), ["a", "b", "c"], rng.choice([0.5, 1, 2])
     network.set_snapshots(pd.date_range("2025-01-01", periods=snapshots, freq=f"{60 * hours:g}min"))
-    network.snapshot_weightings.loc[:] = hours
+    network.snapshot_weightings = pd.Series(hours, network.snapshots)
     network.add("Bus", buses)
     ring = {"bus0": buses, "bus1": np.roll(buses, 1), "x": rng.uniform(0.05, 0.2, 3)}
     network.add("Line", ["ac", "ba", "cb"], s_nom=rng.uniform(60, 150, 3), **ring)
