@@ -51,7 +51,7 @@ def read_pglib_uc(path: Path, options: Options) -> Draft:
     _add_renewables(draft, instance, options)
     draft.notice("Left out the other keys", instance.unread())
     draft.say(
-        f"The source plans all {len(hours)} hours at once. For its optimum, commit them as one day."
+        f"The source plans all its hours at once, as `rwsp commit --day-h {len(hours)}` does."
     )
     draft.say("pglib-uc's own files are under CC BY 4.0. Its README says whom to cite.")
     return draft
