@@ -67,4 +67,5 @@ def _add_initial_state(draft: Draft, folder: Path, gen: Part) -> None:
     set_initial_state(draft, hours)
     units["initial_mw"] = output
     draft.say(f"{table.place} gives the state in hours before the first day, whichever that is.")
-    draft.notice("With no state there, these may begin on or off", units.index[hours.isna()])
+    unknown = hours.isna() & output.isna()
+    draft.notice("With no state there, these may begin on or off", units.index[unknown])

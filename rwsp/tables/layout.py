@@ -76,7 +76,8 @@ def name_time_column(header: Row, times: list[int]) -> list[str]:
 
 def no_header(schema: Schema, place: str, problems: Problems) -> None:
     needed = ", ".join(column.name for column in schema.columns if column.required)
-    problems.add(f"{place}, row 1", f"the header is missing. Add a row with the columns {needed}.")
+    row = f"with the columns {needed}" if needed else "that names the columns"
+    problems.add(f"{place}, row 1", f"the header is missing. Add a row {row}.")
 
 
 def read_rows(
