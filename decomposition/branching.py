@@ -69,8 +69,11 @@ def branch(
         raise UnboundedError("the cost has no lower bound")
     if status not in (_Status.kOptimal, *_EARLY):
         raise SolveError(f"HiGHS ended a search with '{highs.modelStatusToString(status)}'")
+    bound = info.mip_dual_bound
+    if not len(whole):  # HiGHS has solved an LP
+        bound = info.objective_function_value if status == _Status.kOptimal else -math.inf
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible.value:
-        return Branched(None, math.inf, info.mip_dual_bound)
+        return Branched(None, math.inf, bound)
     values = np.array(highs.getSolution().col_value)
     values[whole] = values[whole].round() + 0.0
-    return Branched(values, info.objective_function_value, info.mip_dual_bound)
+    return Branched(values, info.objective_function_value, bound)

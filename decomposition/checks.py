@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,12 @@ from decomposition.problem import (
     FirstStage,
     Problem,
     Recourse,
+    columns_of,
     is_plain,
     links,
     numbers_of,
 )
-from decomposition.types import Floats
+from decomposition.types import Floats, Ints
 
 
 def check_problem(problem: Problem) -> None:
@@ -33,6 +35,10 @@ def check_problem(problem: Problem) -> None:
         "first_stage", stage, cost=(x,), lower=(x,), upper=(x,), matrix=(rows, x),
         row_lower=(rows,), row_upper=(rows,),
     )  # fmt: skip
+    if not math.isfinite(problem.constant):
+        raise ValueError(f"constant is {problem.constant}; give a number")
+    for k, family in enumerate(stage.implicit):
+        _check_columns(f"first_stage.implicit[{k}]", family.columns, x)
     if stage.integer is not None:
         mask = np.asarray(stage.integer)
         if mask.shape != (x,) or not np.isin(mask, (0, 1)).all():
@@ -50,8 +56,23 @@ def check_problem(problem: Problem) -> None:
         )  # fmt: skip
         if (group.probability < 0).any() or group.probability.sum() > 1 + 1e-6:
             raise ValueError(f"{place}.probability must be at least 0 and sum to at most 1")
+        _check_columns(place, columns_of(group, x), x)
         _check_links(place, group, stage)
         _check_changes(place, group)
+
+
+def check_limits(**limits: float | None) -> None:
+    for name, value in limits.items():
+        if value is not None and math.isnan(value):
+            raise ValueError(f"{name} is nan; give a number, or leave it out")
+
+
+def _check_columns(place: str, columns: Ints, size: int) -> None:
+    """The kernels trust these positions."""
+    columns = np.asarray(columns)
+    is_inside = columns.dtype.kind in "iu" and ((columns >= 0) & (columns < size)).all()
+    if not is_inside or len(np.unique(columns)) < len(columns):
+        raise ValueError(f"{place}.columns must hold different whole numbers from 0 to {size - 1}")
 
 
 def checked_start(start: Any, size: int) -> Floats:

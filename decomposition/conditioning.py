@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from decomposition.problem import COST, FIRST_STAGE_COST, Problem, columns_of
+from decomposition.errors import InfeasibleError
+from decomposition.problem import COST, FIRST_STAGE_COST, Problem, columns_of, whole_columns
 from decomposition.tolerances import INFINITE
 
 
 def standard_form(problem: Problem) -> Problem:
-    """A minimisation with no constant, and with no bound that stands for none."""
-    problem = without_bounds_from(problem, INFINITE)
+    """A minimisation with no constant, and with bounds that are just what they stand for."""
+    problem = _with_whole_bounds(without_bounds_from(problem, INFINITE))
     if problem.maximise:
         problem = replace(in_unit(problem, -1.0), maximise=False)
     if not problem.constant:
@@ -23,6 +24,16 @@ def standard_form(problem: Problem) -> Problem:
     # As a last, fixed column, the constant counts in every method's gap.
     problem = with_columns(problem, cost=[1.0], lower=[problem.constant], upper=[problem.constant])
     return replace(problem, constant=0.0)
+
+
+def _with_whole_bounds(problem: Problem) -> Problem:
+    stage, whole = problem.first_stage, whole_columns(problem)
+    lower, upper = np.array([stage.lower, stage.upper], dtype=float)
+    lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-9), np.floor(upper[whole] + 1e-9)
+    for j in np.flatnonzero(lower > upper).tolist():
+        name = problem.names.columns[j] if problem.names else f"x[{j}]"
+        raise InfeasibleError(f"no whole number lies between the bounds of {name}")
+    return replace(problem, first_stage=replace(stage, lower=lower, upper=upper))
 
 
 def with_columns(problem: Problem, cost: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Problem:

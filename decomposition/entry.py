@@ -15,9 +15,9 @@ from decomposition.benders.choices import Choices, Stabiliser
 from decomposition.benders.start import Start
 from decomposition.benders.warmup import prepare_for
 from decomposition.certificate import Certificate, Evidence, certify
-from decomposition.checks import check_problem, checked_start
-from decomposition.conditioning import standard_form
-from decomposition.errors import InfeasibleError, LimitError, SolveError
+from decomposition.checks import check_limits, check_problem, checked_start
+from decomposition.conditioning import in_unit, standard_form
+from decomposition.errors import InfeasibleError, LimitError, SolveError, UnboundedError
 from decomposition.evaluation import Fixed
 from decomposition.highs import own_pool
 from decomposition.keywords import suggests_keywords
@@ -80,6 +80,7 @@ def solve(
         raise ValueError(
             f"{method} takes no stabilisation, cut_groups, subproblem_solver or start; use benders"
         )
+    check_limits(gap=gap, time_limit=time_limit)
     check_aversion(cvar_weight, cvar_level, method)
     if not isinstance(problem.groups, Source):
         check_problem(problem)
@@ -113,8 +114,8 @@ def solve(
         recoveries = progress.all_recoveries()
 
     if cvar_weight:  # scenarios below the threshold need not be at their own optima
-        mine = standard_form(share_of(problem, ranks))
-        scenarios = SecondStages(mine, proof.x, Fixed(mine, proof.x), sign, ranks)
+        mine, x = standard_form(share_of(problem, ranks)), np.delete(proof.x, size)
+        scenarios = SecondStages(mine, x, Fixed(mine, x), sign, ranks)
     else:
         scenarios = SecondStages(job.mine, proof.x, evidence, sign, ranks)
     lower, upper = sorted([sign * min(proof.bound, proof.cost), sign * proof.cost])
@@ -186,7 +187,12 @@ class _Job:
                 if isinstance(error, LimitError) or not all_failed():
                     raise
         progress.recoveries["restart"] += self._ranks.is_root
-        return self._attempt(method, progress, safe=True)
+        try:
+            return self._attempt(method, progress, safe=True)
+        except UnboundedError:
+            with progress.running():  # only if some solution is feasible, whatever its cost
+                benders.solve(in_unit(self.mine, np.inf), self._ranks, progress.unrecorded())
+            raise
 
     def _attempt(self, method: str, progress: Progress, safe: bool) -> tuple[Certificate, Evidence]:
         if len(whole_columns(self.mine)):

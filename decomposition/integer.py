@@ -21,6 +21,7 @@ import numpy as np
 from decomposition.benders import solve as benders
 from decomposition.benders.choices import Choices
 from decomposition.benders.start import Start
+from decomposition.benders.whole import WholeMaster
 from decomposition.branching import Branched, branch
 from decomposition.errors import InfeasibleError, LimitError, SolveError
 from decomposition.explicit import extensive_form
@@ -33,7 +34,7 @@ GAP = 5e-3
 _NEAR_ROUNDS = 6
 # Shares of the gap. The last two leave room for the master's optimism.
 _LP_GAP, _NEAR_GAP, _WHOLE_GAP, _WILL_DO = 0.02, 0.25, 0.6, 0.9
-_ROUGH = 0.02  # the gap of a first solution, for a user who has asked to stop
+_ROUGH, _WAIT = 0.02, 2.0  # the gap and the seconds for a first solution, once asked to stop
 _EXACT = 1e-8  # a smaller gap is round-off
 _SMALL = 2000  # first-stage columns, up to which LPs are solved exactly whatever the gap
 _INFEASIBLE = "no whole-number first-stage decision is feasible in every scenario"
@@ -55,7 +56,7 @@ def with_fixed(problem: Problem, x: Floats) -> Problem:
     """The linear problem that is left once the whole numbers are x's."""
     stage, whole = problem.first_stage, whole_columns(problem)
     lower, upper = np.array([stage.lower, stage.upper], dtype=float)
-    lower[whole] = upper[whole] = x[whole]
+    lower[whole] = upper[whole] = x.clip(lower, upper)[whole]
     return replace(problem, first_stage=replace(stage, lower=lower, upper=upper, integer=None))
 
 
@@ -116,7 +117,9 @@ class _Search:
         )
         relaxation = benders.finish(self._loop, ranks, self._inner_gap)
         self._bound = min(relaxation.duals.bound, relaxation.cost)
-        ranks.on_root(lambda: self._loop.master.keep_cuts())
+        if ranks.is_root:
+            self._master = WholeMaster(self._loop.master, self._whole, self._progress)
+            self._master.keep_cuts()
         try:
             nothing = np.zeros(len(relaxation.x), dtype=bool)
             for is_open in neighbours(relaxation.x) if neighbours else [nothing]:
@@ -165,19 +168,27 @@ class _Search:
 
     def _branch(self, gap: float, near: tuple[Floats, Floats] | None) -> Branched:
         """Any decision that is not `near` is ruled out, so that gives no bound."""
+        progress = self._progress
+        began, time_for_first = progress.seconds, progress.seconds_left / 3
+
+        def will_do_as_first(bound: float, cost: float) -> bool:
+            """There must be a solution to keep, whenever the search is cut short."""
+            is_asked, spent = progress.is_asked_to_stop(), progress.seconds - began
+            if cost < math.inf and spent > (
+                min(_WAIT, time_for_first) if is_asked else time_for_first
+            ):
+                return True
+            return relative_gap(bound, cost) <= (_ROUGH if is_asked else GAP * _NEAR_GAP)
 
         def is_enough(bound: float, cost: float) -> bool:
             self._progress.show(self._bound if near else max(bound, self._bound), self._cost)
             if near and relative_gap(self._bound, cost) <= self._gap * _WILL_DO:
                 return True
             if self._x is None:
-                return self._progress.is_asked_to_stop() and relative_gap(bound, cost) <= _ROUGH
+                return will_do_as_first(bound, cost)
             return relative_gap(bound, self._cost) <= (gap if near else self._gap)
 
-        def on_root() -> Branched:
-            return self._loop.master.branch(self._whole, near, gap, self._x, is_enough)
-
-        return self._ranks.on_root(on_root)
+        return self._ranks.on_root(lambda: self._master.solve(near, gap, self._x, is_enough))
 
     def _try(self, x: Floats) -> bool:
         """Solve with x's whole numbers fixed. False if that has been done before."""
@@ -188,7 +199,8 @@ class _Search:
         loop.restart(self._whole, values)
         with suppress(InfeasibleError):  # the cuts that show it keep the master from coming back
             self._offer(loop.converge(tie_cost=False, tie_slack=False))
-        self._ranks.on_root(lambda: loop.master.keep_cuts())
+        if self._ranks.is_root:
+            self._master.keep_cuts()
         return True
 
     def _offer(self, best: tuple[Floats, float] | None) -> None:

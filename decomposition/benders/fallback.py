@@ -71,7 +71,7 @@ def settle(
         own = group if group.changes is None else single(group, batch.first + n)
         charge = np.asarray(own.first_stage_cost)
         scenario = _Scenario(own, batch.samples[n], x, loaded or _Loaded(), batch.first + n)
-        best, cell = scenario.cheapest(steepest), int(batch.cell[n])
+        best, cell = scenario.cheapest(steepest, batch.probability[n]), int(batch.cell[n])
         cuts.cost[cell, places] += batch.probability[n] * (best.cut + np.append(charge, charge @ x))
         answers.line[n], answers.violation[n], lines = lines, 0.0, lines + 1
         tables.append(DualTable.of(best.duals[None], best.rows))
@@ -150,13 +150,15 @@ class _Scenario:
         else:
             self._rows = first_rows(group.row_lower, group.row_upper, None)
 
-    def cheapest(self, penalty: float) -> _Optimum:
+    def cheapest(self, penalty: float, probability: float) -> _Optimum:
         while True:
             try:
                 return self.solve(self._group.cost, penalty)
             except UnboundedError:
                 if len(self._rows) < len(self._group.row_lower):
                     self._rows = np.arange(len(self._group.row_lower))
+                elif not probability:  # it need only be feasible
+                    return self.solve(0.0 * self._group.cost, penalty)
                 elif (penalty := 1e3 * penalty) >= INFINITE:
                     raise UnboundedError("a scenario's cost has no lower bound") from None
 

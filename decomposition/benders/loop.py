@@ -10,15 +10,16 @@ import numpy as np
 from decomposition.benders.choices import Choices, Stabiliser
 from decomposition.benders.evaluation import Evaluation, Evaluator
 from decomposition.benders.master import Master
+from decomposition.benders.rays import has_ray
 from decomposition.benders.stabilisation import Stabilisation, Trial
 from decomposition.benders.start import Start
 from decomposition.benders.subproblems import Shared
 from decomposition.conditioning import typical_cost
-from decomposition.errors import InfeasibleError, SolveError
+from decomposition.errors import InfeasibleError, SolveError, UnboundedError
 from decomposition.problem import Problem
 from decomposition.progress import Progress, relative_gap, seconds_left
 from decomposition.ranks import Ranks
-from decomposition.tolerances import FEASIBLE
+from decomposition.tolerances import FAR, FEASIBLE
 from decomposition.types import Floats, Ints
 
 _MAX_ITERATIONS = 2000
@@ -55,6 +56,7 @@ class Loop:
         choices: Choices,
     ) -> None:
         self._ranks, self._progress, self._gap = ranks, progress, gap
+        self._problem, self._may_have_ray = problem, True
         shared = Shared(progress, _DEAREST * typical_cost(problem), safe, choices)
         self.scenarios = Evaluator(problem, ranks, shared)
         self._lower, self._upper, self._split_at = -np.inf, np.inf, _FIRST_SPLIT
@@ -113,6 +115,10 @@ class Loop:
                 ranks.on_root(lambda: self.master.set_box(None))
                 return verdict.answer
             assert found is not None
+            if self._may_have_ray and self._upper < np.inf and np.abs(found.at).max() > FAR / 2:
+                self._may_have_ray = False
+                if has_ray(self._problem, ranks):
+                    raise UnboundedError("the cost has no lower bound")
             if verdict.closed and found.steep:
                 self.scenarios.allow_steeper()
             if exactly and found.exact:

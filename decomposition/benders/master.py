@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -18,19 +17,11 @@ from decomposition.benders.pool import compress
 from decomposition.benders.rows import coefficients, first_rows, worst_rows
 from decomposition.benders.sifting import SiftedProgram
 from decomposition.benders.start import Start
-from decomposition.branching import Branched, branch
 from decomposition.conditioning import cost_unit
 from decomposition.problem import ImplicitRows, Problem, columns_of, links
 from decomposition.program import Program
 from decomposition.progress import Progress
 from decomposition.types import Bools, Floats, Ints
-
-# HiGHS's searches of a neighbourhood take most of its time here, and the caller makes its own.
-_BRANCHING = {
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +57,8 @@ class Master:
     ) -> None:
         stage = self._stage = problem.first_stage
         self._size, count = len(stage.cost), len(cells.probability)
-        self._unit, self._root = cost_unit(problem), np.sqrt(cells.probability)
-        self._scale = np.divide(
-            1 / self._unit, self._root, where=self._root > 0, out=0 * self._root
-        )
+        self.unit, self._root = cost_unit(problem), np.sqrt(cells.probability)
+        self._scale = np.divide(1 / self.unit, self._root, where=self._root > 0, out=0 * self._root)
         columns, linked = _group_columns(problem)
         # Each cell's columns in x, then its θ.
         self._columns = np.ascontiguousarray(
@@ -80,14 +69,15 @@ class Master:
             if group.first_stage_cost is not None:
                 where = columns_of(group, self._size)
                 cost[where] += cells.probability[first:stop].sum() * group.first_stage_cost
-        self._cost = np.concatenate([cost / self._unit, self._root])
+        self._cost = np.concatenate([cost / self.unit, self._root])
         self._tie_cost, self._slack = np.zeros_like(self._cost), np.zeros(len(stage.row_lower))
         is_penalty = np.isinf(stage.upper) & (cost > 0.0)
         working = ~(linked | is_penalty) if start.columns is None else start.columns
         self.program = SiftedProgram(
             self._cost, stage.lower, stage.upper, working | safe, progress, safe
         )
-        matrix = sparse.csr_array(stage.matrix)
+        matrix = sparse.csr_array(stage.matrix, copy=True)
+        matrix.sum_duplicates()
         rare = np.zeros(matrix.shape[0], dtype=bool)
         self.program.add_rows(
             (matrix.indptr, matrix.indices, matrix.data),
@@ -103,7 +93,6 @@ class Master:
             hint = start.implicit_rows.get(k)
             self._add_implicit(k, first_rows(family.row_lower, family.row_upper, hint))
         self._cuts: list[_Added] = []
-        self._progress, (self._kept, self._used) = progress, np.zeros((2, 0), np.int64)
         self._passes, self._has_cuts = 0, not count
         self.in_stage = self.feasible = self.optimal = False
 
@@ -112,27 +101,27 @@ class Master:
         return self.program.x[: self._size]
 
     def first_stage_cost(self, x: Floats) -> float:
-        return self._unit * float(self._cost[: self._size] @ x)
+        return self.unit * float(self._cost[: self._size] @ x)
 
     @property
     def objective(self) -> float:
-        return self._unit * float(self._cost @ self.program.x)
+        return self.unit * float(self._cost @ self.program.x)
 
     @property
     def bound(self) -> float:
-        """On the whole problem's cost, whatever the box."""
-        beyond = self._unit * self.program.beyond
-        return self.objective + self.slack_value - beyond if self.optimal else -np.inf
+        """On the whole problem's cost, whatever the box and the working columns."""
+        beyond = self.unit * self.program.beyond
+        return self.objective + self.slack_value - beyond if self._has_cuts else -np.inf
 
     @property
     def slack_value(self) -> float:
         """What loosening the rows has saved."""
-        return self._unit * float(np.abs(self.program.duals[: len(self._slack)]) @ self._slack)
+        return self.unit * float(np.abs(self.program.duals[: len(self._slack)]) @ self._slack)
 
     def break_ties(self, cost: bool, slack: bool) -> None:
         stage = self._stage
         if stage.tie_cost is not None and cost != self._tie_cost.any():
-            self._tie_cost[: self._size] = cost * stage.tie_cost / self._unit
+            self._tie_cost[: self._size] = cost * stage.tie_cost / self.unit
             self.program.set_cost(self._cost + self._tie_cost)
         if stage.tie_slack is not None and slack != self._slack.any():
             self._slack, rows = slack * stage.tie_slack, np.flatnonzero(stage.tie_slack)
@@ -141,14 +130,9 @@ class Master:
                 rows, stage.row_lower[rows] - room, stage.row_upper[rows] + room
             )
 
-    @property
-    def unit(self) -> float:
-        """Of the costs in `program`."""
-        return self._unit
-
     def set_prices(self, prices: Floats) -> None:
         """Steer x by further costs (X,), which `objective` and `bound` leave out."""
-        self.program.set_cost(self._cost + np.pad(prices / self._unit, (0, len(self._root))))
+        self.program.set_cost(self._cost + np.pad(prices / self.unit, (0, len(self._root))))
 
     def as_program(self) -> tuple[Program, Bools]:
         """With every row so far, for another solver; and which of the rows are cuts."""
@@ -218,44 +202,14 @@ class Master:
             rows = self.program.add_rows(
                 (start, column, value), np.full(count, -np.inf), upper, is_cut=True
             )
-            self._cuts.append(_Added(rows, self._passes, cells, is_ray, self._unit * factor))
+            self._cuts.append(_Added(rows, self._passes, cells, is_ray, self.unit * factor))
         return count
 
-    def keep_cuts(self) -> None:
-        """Those that now matter will hold whenever it branches."""
-        rows, columns = self.program.working
-        self._kept, self._used = np.union1d(self._kept, rows), np.union1d(self._used, columns)
-
-    def branch(
-        self,
-        whole: Ints,
-        near: tuple[Floats, Floats] | None,
-        gap: float,
-        known: Floats | None,
-        is_enough: Callable[[float, float], bool],
-    ) -> Branched:
-        """Solve with the columns in `whole` as whole numbers, from a `known` first stage.
-
-        `near` bounds those, and also rules out any other column that has never been of use.
-        """
-        stage, unit, program = self._stage, self._unit, self.program
+    def unsifted(self, cuts: Ints) -> Program:
+        """With every column, every row of the first stage so far, and these cuts."""
         free = np.where(self._root > 0.0, np.inf, 0.0)
-        lower, upper = np.r_[stage.lower, -free], np.r_[stage.upper, free]
-        if near is not None:
-            unused = np.setdiff1d(np.flatnonzero(np.isfinite(lower)), self._used)
-            upper[unused] = lower[unused]
-            lower[whole], upper[whole] = near
-        found = branch(
-            Program(self._cost, lower, upper, *program.whole(self._kept)),
-            whole,
-            gap,
-            self._progress,
-            known=None if known is None else known[whole],
-            is_enough=lambda bound, cost: is_enough(unit * bound, unit * cost),
-            **_BRANCHING,
-        )
-        x = None if found.values is None else found.values[: self._size]
-        return Branched(x, unit * found.cost, unit * found.bound)
+        lower, upper = np.r_[self._stage.lower, -free], np.r_[self._stage.upper, free]
+        return Program(self._cost, lower, upper, *self.program.whole(cuts))
 
     def weights(self) -> Weights:
         none = np.zeros(0, np.int64)
@@ -269,7 +223,7 @@ class Master:
 
     def row_duals(self) -> tuple[Floats, list[tuple[Ints, Floats]]]:
         """Of the explicit rows, and of each implicit family's rows that were needed."""
-        duals = self._unit * self.program.duals
+        duals = self.unit * self.program.duals
         return duals[: len(self._slack)], [(rows, duals[at]) for rows, at in self._implicit]
 
     def _add_violated(self) -> bool:

@@ -74,7 +74,7 @@ class SiftedProgram:
         self.feasible = self.optimal = self.breaks_lasting_row = False  # for the whole LP
         self.drift = 0.0  # how far HiGHS's solution is from meeting its own rows
         self.held = False  # whether the optimum would go beyond the reach or the box
-        self.beyond = 0.0  # the most that the objective could gain there
+        self.beyond = 0.0  # the most that the objective could gain there, or from other columns
 
     @property
     def size(self) -> tuple[int, int]:
@@ -213,6 +213,7 @@ class SiftedProgram:
         outside = self._outside()
         better = outside[self.reduced[outside] < -DUAL]
         self.optimal = not len(better)
+        self.beyond -= float(self.reduced[better] @ self._true[1][better])
         self._new_columns = better[
             np.argsort(self.reduced[better])[: max(_ENTERING, len(self._columns) // 8)]
         ]

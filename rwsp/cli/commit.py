@@ -10,7 +10,6 @@ from typer import Exit, Option
 
 from rwsp.cli import options
 from rwsp.cli.frame import CaseArgument, stop_on_signals
-from rwsp.errors import SolverError
 
 
 def commit(
@@ -40,7 +39,7 @@ def commit(
     quiet: Annotated[bool, Option("--quiet", help="Print only warnings and errors.")] = False,
 ) -> None:
     """Choose which generators run, for all scenarios at once."""
-    stop, is_solving, code = threading.Event(), False, SolverError.exit_code
+    stop, is_solving, code = threading.Event(), False, 0
 
     def wind_down(received: int) -> str | None:
         nonlocal code

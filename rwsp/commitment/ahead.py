@@ -12,6 +12,7 @@ from rwsp.case import Case
 from rwsp.case.history import error_paths
 from rwsp.errors import InputError
 from rwsp.scenarios.build import scenarios_at
+from rwsp.scenarios.listed import listed_scenarios
 from rwsp.scenarios.share import Scenarios
 from rwsp.tables.table import BLANK, Table
 from rwsp.window.build import window_at
@@ -29,6 +30,10 @@ class Ahead:
             for name, table in case.contents.given.items()
             if name != "commitment" and not name.startswith("actual_")
         }
+        if isinstance(listed := given.get("scenarios"), Table):  # in one order for every window
+            given["scenarios"] = listed.select(
+                np.argsort(listed.columns["scenario"], kind="stable")
+            )
         contents = replace(case.contents, given=given)
         self._intraday = Case(case.settings, contents)
         self.case = Case(case.settings.model_copy(update={"window": length}), contents)
@@ -66,17 +71,16 @@ class Ahead:
         """Each interval has the scenarios of the first of the market's windows to see it."""
         case, span = self._intraday, self.case.span(start)
         last_start = max(span.stop - case.settings.window, start)
-        shares = [scenarios_at(case, first, ranks) for first in range(start, last_start + 1)]
-        first = shares[0]
-        is_alike = all(share.count == first.count for share in shares) and (
-            case.settings.n_minus_1
-            or all(np.allclose(share.probability, first.probability) for share in shares)
-        )
-        if ranks.any(not is_alike):
+        starts = range(start, last_start + 1)
+        chances = [listed_scenarios(case, first)[1] for first in starts]
+        if not all(
+            len(own) == len(chances[0]) and np.allclose(own, chances[0], 1e-6, 0) for own in chances
+        ):
             raise InputError(
                 f"{case.name} lists other scenarios or probabilities for each window, so they "
                 "cannot be joined into days. List the same ones for all windows."
             )
+        shares = [scenarios_at(case, first, ranks) for first in starts]
         leads = [slice(len(span)), *[slice(-1, None)] * (len(shares) - 1)]
         outages = sorted({outage for share in shares for outage in share.outages})
         errors, kinds = [], []
@@ -84,7 +88,7 @@ class Ahead:
             errors.append(share.errors[lead])
             kinds.append(np.array(list(map(outages.index, share.outages)), int)[share.outage[lead]])
         return replace(
-            first, errors=np.vstack(errors), outage=np.vstack(kinds), outages=(*outages,)
+            shares[0], errors=np.vstack(errors), outage=np.vstack(kinds), outages=(*outages,)
         )
 
 

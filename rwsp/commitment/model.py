@@ -96,7 +96,7 @@ class _Rows:
         self._least_before = np.vstack([np.fmin(self._least[0], self._low), self._least[:-1]])
         self._most_before = np.vstack([np.fmax(self._most[0], self._high), self._most[:-1]])
         self._at_start = np.minimum(np.maximum(self._rise, self._least), self._most)
-        allowed = np.maximum(self._fall, np.vstack([self._least[:1], self._least[:-1]]))
+        allowed = np.maximum(self._fall, np.vstack([rules.least, self._least[:-1]]))
         self._at_stop = np.minimum(allowed, self._most_before)
 
     def constraints(self) -> Constraints:

@@ -107,6 +107,7 @@ class Roller:
             "solve_seconds": ranks.broadcast(time.perf_counter() - began),
         }
         levels = levels_after(fixed, length)
+        self._rules = rules.after(chosen.on[:length], window.generators)
         self._carry(fixed, on[:length], levels[-1])
         dearest = fixed.prices.lmp[:length, window.generators.bus].max(axis=0)
         return Day(
@@ -126,7 +127,6 @@ class Roller:
             energy - units.total(solution.reserve_down[t]),
             energy + units.total(solution.reserve_up[t]),
         )
-        self._rules = self._rules.after(on[:, self._rules.units])
         self._on, self._held = np.vstack([self._on, on]), held
 
 

@@ -23,6 +23,7 @@ class Rules:
     must_run: Bools  # (n,)
     was_on: Floats  # (n,) before the first interval: 1, 0, or NaN if either will do
     lasted: Floats  # (n,) for how many intervals
+    least: Floats  # (n,) MW, p_min in that interval; at the case's start, in its first
 
     @staticmethod
     def of(given: Switching, units: Generators, hours: float) -> Rules:
@@ -48,6 +49,7 @@ class Rules:
             must_run=given.must_run[own],
             was_on=given.initial_on[own],
             lasted=intervals(least) - owed,
+            least=units.total(units.block_min[0])[own],
         )
 
     def bounds(self, length: int) -> tuple[Floats, Floats]:
@@ -67,9 +69,10 @@ class Rules:
         starts, stops = self.switches(on)
         return starts * self.start_cost + stops * self.stop_cost
 
-    def after(self, on: Floats) -> Rules:
-        """The same rules once a schedule (T, n) has been followed."""
+    def after(self, on: Floats, units: Generators) -> Rules:
+        """The same rules once a schedule (T, n) has been followed by `units`, as when on."""
         switched = np.add(*self.switches(on))[::-1] > 0
         before = np.where(np.isnan(self.was_on), np.inf, self.lasted)
         lasted = np.where(switched.any(axis=0), switched.argmax(axis=0) + 1, before + len(on))
-        return replace(self, was_on=on[-1], lasted=lasted)
+        least = units.total(units.block_min[len(on) - 1])[self.units]
+        return replace(self, was_on=on[-1], lasted=lasted, least=least)

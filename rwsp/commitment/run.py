@@ -68,6 +68,12 @@ def commit(
     _check_numbers(gap=gap, time_limit=time_limit, day_h=day_h, look_ahead_h=look_ahead_h)
     with together(comm) as ranks:
         case = adjusted(case)
+        if "commitment" in case.tables and ranks.is_root:
+            warnings.warn(
+                f"{case.name} has a commitment already, which is set aside. To keep a unit on, use "
+                "must_run. To keep it from running, set its limits to 0 in generator_series.",
+                stacklevel=3,
+            )
         plan = Plan(
             day=max(round(day_h / case.hours), 1),
             look_ahead=round(look_ahead_h / case.hours),

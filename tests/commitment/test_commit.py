@@ -275,3 +275,58 @@ if world().rank == world().size - 1:
 """
     one, three = (json.loads(python("-c", script, ranks=n).stdout) for n in (None, 3))
     assert three == pytest.approx(one)
+
+
+def with_peaker(least, most, **more):
+    units = {"generator": ["A", "peaker"], "p_min_mw": [least, 0], "p_max_mw": [most, 200]}
+    return units | {name: [value, 0] for name, value in more.items()}
+
+
+@pytest.mark.parametrize(("least", "most", "demand"), [(0, 0, 50), (10, 100, 5)])
+def test_a_stop_at_midnight_has_yesterdays_allowance(least, most, demand):
+    units = with_peaker(50, 100, initial_mw=50, no_load_cost=1)
+    units |= {"energy_cost": [10, 50], "ramp": [10, 999]}
+    later = {"interval": [3, 4, 5], "generator": "A", "p_min_mw": least, "p_max_mw": most}
+    case = one_bus([50, 50, *[demand] * 3], units, generator_series=pd.DataFrame(later))
+    found = rwsp.commit(case, day_h=2, look_ahead_h=2)
+    assert schedule(found)[0] == [1, 1, 0, 0, 0]
+    assert found.cost == pytest.approx(1002 + 150 * demand)
+
+
+def test_a_pump_winds_down_before_it_stops():
+    units = with_peaker(-50, -10, initial_mw=-50) | {"energy_cost": [40, 20], "ramp": [20, 999]}
+    spike = pd.DataFrame({"interval": [4, 5, 6], "generator": "peaker", "energy_cost": 500})
+    found = rwsp.commit(one_bus([10] * 6, units, window=1, generator_series=spike))
+    assert schedule(found)[0] == [1, 1, 1, 0, 0, 0]
+    dispatch = rwsp.run(found.case).dispatch
+    assert list(dispatch.energy_mw[::2]) == pytest.approx([-50, -40, -20, 0, 0, 0])
+
+
+@pytest.mark.parametrize("method", ["benders", "ef"])
+def test_no_unit_has_a_choice(method):
+    units = {"generator": ["A"], "p_min_mw": 0, "p_max_mw": 100, "energy_cost": -20}
+    found = rwsp.commit(one_bus([50, 60], units), method)
+    assert [found.cost, found.lower_bound] == pytest.approx([-2200] * 2)
+
+
+@pytest.mark.parametrize("n_minus_1", [False, True])
+def test_scenarios_listed_for_each_window(n_minus_1):
+    case = one_bus([75, 90, 110], TWO, ERRORS, window=1, n_minus_1=n_minus_1)
+    listed = pd.DataFrame(
+        {
+            "window": [1, 1, 2, 2, 3, 3],
+            "scenario": ["s0", "s1", "s1", "s0", "s0", "s1"],
+            "probability": [0.2, 0.3, 0.3, 0.2, 0.2, 0.3],
+        }
+    )
+    assert rwsp.commit(case.replace(scenarios=listed)).cost == pytest.approx(rwsp.commit(case).cost)
+    listed.loc[5, "probability"] = 0.6
+    with pytest.raises(rwsp.InputError, match="List the same ones for all windows"):
+        rwsp.commit(case.replace(scenarios=listed))
+
+
+def test_an_earlier_commitment_is_not_dropped_in_silence():
+    off = pd.DataFrame({"interval": [1, 2, 3], "B": 0})
+    with pytest.warns(UserWarning, match="has a commitment already"):
+        found = rwsp.commit(one_bus([75, 90, 110], TWO, commitment=off))
+    assert schedule(found)[1] == [0, 0, 1]

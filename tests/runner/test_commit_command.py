@@ -139,7 +139,7 @@ def solving(program, source, out, ranks):
 
 
 @pytest.mark.parametrize(
-    ("sent", "ranks", "code"), [(signal.SIGINT, None, 130), (signal.SIGUSR1, 2, 4)]
+    ("sent", "ranks", "code"), [(signal.SIGINT, None, 130), (signal.SIGUSR1, 2, 0)]
 )
 def test_a_signal_keeps_the_best_schedule(sent, ranks, code, hard, tmp_path):
     with solving(["-m", "rwsp"], hard, tmp_path / "new", ranks) as (job, processes):

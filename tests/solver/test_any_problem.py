@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from decomposition import FirstStage, InfeasibleError, Problem, Recourse, SolveError, entry, solve
 from decomposition.benders.active.solver import ActiveSet
 from decomposition.benders.batch import UNSETTLED, Cuts
 from decomposition.certificate import certify
-from decomposition.conditioning import in_unit
+from decomposition.conditioning import in_unit, with_columns
 from decomposition.problem import LOWER, ROW_LOWER, Changes
-from examples.benchmarks.problems import optimum, random_problem
+from examples.benchmarks.problems import larger_problem, optimum, random_problem
 from examples.farmer import farmer
 
 METHODS = ["benders", "ef", "ph", "lshaped"]
@@ -188,3 +189,43 @@ def test_a_profit_with_a_constant_is_maximised(method):
     assert result.x == pytest.approx([170, 80, 250], abs=1e-2)
     for bounds in (result, *result.iterations):
         assert bounds.lower_bound - 0.01 <= 110_000 <= bounds.upper_bound + 0.01
+
+
+def test_a_ray_is_seen_soon_after_x_has_gone_far():
+    problem, seen = larger_problem(32), []
+    ray = with_columns(problem, cost=[-1.0], lower=[0.0], upper=[np.inf])
+    with pytest.raises(SolveError, match="no lower bound"):
+        solve(ray, callback=seen.append)
+    assert min(iteration.upper_bound for iteration in seen) > -1e7
+
+
+@pytest.mark.parametrize("method", ["benders", "ef"])
+def test_what_only_seems_unbounded(method):
+    problem = shortage(price=2.0, penalty=20.0)
+    wild = replace(shortage(penalty=-1.0).groups[0], scenarios=np.array([2, 3]))
+    never = replace(wild, probability=np.zeros(2))
+    assert solve(replace(problem, groups=[*problem.groups, never]), method).x == pytest.approx([10])
+    impossible = replace(problem.groups[0], upper=np.zeros(1), samples=np.full((2, 1), 999.0))
+    with pytest.raises(InfeasibleError):
+        solve(replace(problem, groups=[impossible, wild]), method)
+
+
+def test_entries_that_are_given_twice_add_up():
+    problem, twice = shortage(1.0, 500.0), sparse.csr_array(([1.0, 1.0], [0, 0], [0, 2]), (1, 1))
+    rows = {"matrix": twice, "row_lower": np.zeros(1), "row_upper": np.full(1, 8.0)}
+    result = solve(replace(problem, first_stage=replace(problem.first_stage, **rows)))
+    assert result.x == pytest.approx([4])
+
+
+@pytest.mark.parametrize("columns", [[-1], [1], [0.0]])
+def test_a_group_cannot_see_columns_that_do_not_exist(columns):
+    group = replace(shortage().groups[0], columns=np.array(columns))
+    with pytest.raises(ValueError, match="whole numbers from 0 to 0"):
+        solve(replace(shortage(), groups=[group]))
+
+
+def test_a_gap_or_a_constant_that_is_no_number():
+    with pytest.raises(ValueError, match="gap is nan"):
+        solve(shortage(), gap=np.nan)
+    with pytest.raises(ValueError, match="constant is nan"):
+        solve(replace(shortage(), constant=np.nan))

@@ -26,6 +26,7 @@ from decomposition import (
 from decomposition.conditioning import in_unit
 from decomposition.highs import Highs
 from examples.benchmarks.problems import optimum
+from tests.solver.test_any_problem import shortage
 
 SITES, CLIENTS = 4, 3
 
@@ -160,3 +161,15 @@ def test_pyomos_binaries():
     result = solve(from_mpisppy(creator, ["low", "high"]))
     assert dict(result.solution) == {"build": 1, "trucks": 3}
     assert result.cost == pytest.approx(2 * (14 + 30) - 20 - 27)
+
+
+@pytest.mark.parametrize("method", ["benders", "ef"])
+def test_bounds_that_are_fractions(method):
+    def between(least, most, price):
+        problem = shortage(price, 4.0, least, most)
+        return replace(problem, first_stage=replace(problem.first_stage, integer=np.ones(1, bool)))
+
+    assert solve(between(0.0, 2.5, 1.0), method).x == 2
+    assert solve(between(0.5, 5.0, 9.0), method).x == 1
+    with pytest.raises(InfeasibleError, match=r"between the bounds of x\[0\]"):
+        solve(between(0.2, 0.8, 1.0), method)

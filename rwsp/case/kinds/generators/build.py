@@ -93,7 +93,7 @@ def _blocks(offers: Table, energy_cost: Floats) -> tuple[Ints, Floats, Floats]:
 def _follow_commitment(
     schedule: Table, before: Floats, low: Floats, high: Floats, ramp_up: Floats, ramp_down: Floats
 ) -> NDArray[np.bool_]:
-    """(T, G) whether each unit is on. Fits `high` and the ramps, in place, to the schedule."""
+    """(T, G) whether each unit is on. Fits the limits and the ramps, in place, to the schedule."""
     on = np.ones(low.shape, bool)
     on[np.ix_(schedule.positions("interval"), schedule.members)] = schedule.matrix > 0
     was_on = np.vstack([np.where(np.isnan(before), on[0], before != 0), on[:-1]])
@@ -101,7 +101,10 @@ def _follow_commitment(
     ramp_up[starts] = np.maximum(ramp_up, low)[starts]
     ramp_down[stops] = np.maximum(ramp_down, np.vstack([low[:1], low[:-1]]))[stops]
     reach = np.full(len(before), np.inf)  # the most from which the next stop can still be made
+    depth = -reach  # and the least, for a unit that consumes
     for t in range(len(on) - 1, 0, -1) if stops.any() else ():
         reach = np.where(on[t], reach, 0.0) + ramp_down[t]
         high[t - 1] = np.minimum(high[t - 1], np.maximum(reach, low[t - 1]))
+        depth = np.where(on[t], depth, 0.0) - ramp_up[t]
+        low[t - 1] = np.maximum(low[t - 1], np.minimum(depth, high[t - 1]))
     return on
