@@ -17,9 +17,9 @@ import sys
 from pathlib import Path
 
 SCALE = [(200, 4, [1]), (10_000, 8, [1, 2]), (100_000, 8, [1, 2])]  # scenarios, bundles, ranks
-BUNDLES = [2, 4, 8, 16]
+BUNDLES = [2, 4, 8]
 WINDOW_SCENARIOS, SMPS_SAMPLES = 10_000, 1000  # for the table of bundles
-LONGEST = 40.0  # seconds for an entry of that table
+LONGEST = 75.0  # seconds for an entry of that table
 
 
 def window_of(case: str | None, scenarios: int):

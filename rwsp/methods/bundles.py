@@ -28,11 +28,13 @@ from rwsp.window.solution import Solution
 class WindowBundles:
     """Its methods are collective. Scenarios move only if a bundle lies across ranks' shares."""
 
-    def __init__(self, window: Window, division: Division, gap: float, context: Context) -> None:
+    def __init__(
+        self, window: Window, division: Division, gap: float, context: Context, safe: bool
+    ) -> None:
         self._window, self._division, self._ranks = window, division, context.ranks
         self._at = at = Layout.of(window)
         self._stage, self._rows = first_stage(window, at)
-        self._common = Common(_decisions(at), gap, context.progress, cold_start(window, at))
+        self._common = Common(_decisions(at), gap, context.progress, cold_start(window, at), safe)
 
     def engine(self, among: Ranks) -> CutEngine:
         wanted = self._division.scenarios_of(among)

@@ -65,7 +65,11 @@ class ProgressiveHedging:
         if self.finish.is_benders(window) or not self.settings.needs_models(division):
             Benders().prepare(window, ranks)
 
-    def solve(self, window: Window, context: Context) -> Solution:
+    def solve_safely(self, window: Window, context: Context) -> Solution:
+        self._last = None
+        return self.solve(window, context, safe=True)
+
+    def solve(self, window: Window, context: Context, safe: bool = False) -> Solution:
         ranks, settings = context.ranks, replace(self.settings, start=self._start(window))
         if settings.spokes and ranks.size < 3:
             raise InputError(
@@ -78,12 +82,12 @@ class ProgressiveHedging:
         division = settings.division(problem.probability, ranks.size)
         if settings.needs_models(division):
             return self._by_models(window, problem, division, settings, context)
-        return self._by_cuts(window, division, settings, context)
+        return self._by_cuts(window, division, settings, context, safe)
 
     def _by_cuts(
-        self, window: Window, division: Division, settings: Settings, context: Context
+        self, window: Window, division: Division, settings: Settings, context: Context, safe: bool
     ) -> Solution:
-        bundles = WindowBundles(window, division, settings.gap, context)
+        bundles = WindowBundles(window, division, settings.gap, context, safe)
         hedged = hedge(bundles.engine, settings, context.ranks, context.progress)
         self._last = (window, hedged.end) if self.warm_start else None
         if self.finish.name == "none":

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 import rwsp
-from decomposition import LimitError, Problem, solve
+from decomposition import LimitError, Problem, SolveError, solve
 from decomposition.ranks import Ranks
 from decomposition.sppy import quiet
+from decomposition.sppy.cuts.bundle import Bundle
 from decomposition.sppy.division import Division
 from decomposition.sppy.from_arrays import models_of
 from decomposition.sppy.settings import Settings
@@ -105,6 +106,20 @@ def test_bundles_bracket_a_general_optimum(seed):
     for step in (*result.iterations, result):
         assert step.lower_bound - hair <= best <= step.upper_bound + hair
     assert result.cost - result.lower_bound <= 1e-3 * max(abs(best), 1.0) + hair
+
+
+def test_a_failed_solve_is_tried_again_with_safe_settings(monkeypatch):
+    window, set_up = replace(random_window(1, scenarios=30), relaxed=True), Bundle.__init__
+
+    def fragile(self, problem, common):
+        if not common.safe:
+            raise SolveError("out of order")
+        set_up(self, problem, common)
+
+    monkeypatch.setattr(Bundle, "__init__", fragile)
+    cleared = clear(window, "ph", finish="none")
+    assert_brackets(cleared, 1e-3)
+    assert cleared.recoveries["restart"] == 1
 
 
 def test_a_bundles_duals_are_its_scenarios():

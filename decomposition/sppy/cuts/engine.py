@@ -24,6 +24,8 @@ from decomposition.sppy.division import Division, number_of
 from decomposition.sppy.subproblems import mark_first_stage
 from decomposition.types import Floats, Ints
 
+_LEAST_STEP = 1 / 16
+
 
 class CutEngine:
     """An `Engine`. mpi-sppy gets a model with the decisions `x` and their costs, but no rows.
@@ -48,6 +50,7 @@ class CutEngine:
         self._weight = division.weight[self._own]
         first = division.scenarios_of(ranks).start
         self._edges = numbers[[division.members[b].start - first for b in self._own]]
+        self._prices, self._step = np.zeros(0), 0.5  # behind the best bound; of the way from those
         self._bundles: list[Bundle] = []
         self._lower, self._best = -math.inf, list[Duals]()
 
@@ -76,8 +79,12 @@ class CutEngine:
         return np.array(self.ranks.together(lambda: [b.solve_proximal(*own) for b, *own in terms]))
 
     def lower_bound(self, prices: Floats | None = None) -> float:
+        """Early prices often overshoot. The bound is concave, so a part of the way is tried."""
         if prices is not None:
+            before, step = self._lower, self._step if math.isfinite(self._lower) else 1.0
+            prices = self._prices + step * (prices - self._prices)
             self._bound(prices - self.ranks.sum(self._weight @ prices), refine=True)
+            self._step = min(2 * step, 1.0) if self._lower > before else max(step / 2, _LEAST_STEP)
         return self._lower
 
     def upper_bound(self, target: Floats) -> float:
@@ -166,4 +173,4 @@ class CutEngine:
         found = self.ranks.together(lambda: [bundle.bound(w, refine) for bundle, w in terms])
         bound = float(self.ranks.sum([self._weight @ [duals.bound for duals in found]])[0])
         if bound > self._lower or not self._best:
-            self._lower, self._best = bound, found
+            self._lower, self._best, self._prices = bound, found, prices
