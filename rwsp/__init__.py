@@ -16,6 +16,7 @@ if TYPE_CHECKING:  # so that editors and type checkers see what `__getattr__` wi
     from rwsp.results.load import load_results as load_results
     from rwsp.results.tables import Results as Results
     from rwsp.runner.bids import audit_bids as audit_bids
+    from rwsp.runner.market import Market as Market
     from rwsp.runner.run import run as run
     from rwsp.study.results import load_study as load_study
     from rwsp.study.run import run_study as run_study
@@ -31,6 +32,7 @@ _HOMES = {
     "Case": "rwsp.case",
     "InfeasibleWindowError": "rwsp.errors",
     "InputError": "rwsp.errors",
+    "Market": "rwsp.runner.market",
     "Results": "rwsp.results.tables",
     "RwspError": "rwsp.errors",
     "SolverError": "rwsp.errors",

@@ -72,3 +72,46 @@ def random_day(seed, *, length=4, window=2, scenarios=4, actuals=True):
     return Case.from_tables(
         interval_minutes=30, window=window, demand=demand, availability=wind, **frames
     )
+
+
+def risky_day(rate=0.002, intervals=4):
+    """Three buses in a loop, with uncertain loads and wind, and equipment that fails at `rate`."""
+    rising = 10 * (np.arange(intervals) % 4 // 2)
+    times = np.arange(1, intervals + 1)
+    return Case.from_tables(
+        name="risky",
+        window=3,
+        sampling={
+            "scenarios": 40,
+            "error_variance": 0.002,
+            "correlation": 0.3,
+            "renewable_error_variance": 0.001,
+        },
+        buses=pd.DataFrame({"bus": ["a", "b", "c"]}),
+        lines=pd.DataFrame(
+            {
+                "line": ["ab", "bc", "ac"],
+                "from_bus": ["a", "b", "a"],
+                "to_bus": ["b", "c", "c"],
+                "reactance": 0.1,
+                "limit_mw": [110, 150, 150],
+                "outage_rate_per_h": [0, 0, rate],
+            }
+        ),
+        generators=pd.DataFrame(
+            {
+                "generator": ["base", "mid", "peak"],
+                "bus": ["a", "b", "c"],
+                "p_min_mw": 0,
+                "p_max_mw": [400, 120, 300],
+                "energy_cost": [10, 30, 60],
+                "reserve_up_cost": [2, 4, 6],
+                "reserve_down_cost": [3, 5, 7],
+                "outage_rate_per_h": [rate, rate, 0],
+            }
+        ),
+        loads=pd.DataFrame({"load": ["town", "mill"], "bus": ["b", "c"], "shed_cost": 1000}),
+        renewables=pd.DataFrame({"renewable": ["wind"], "bus": "a"}),
+        demand=pd.DataFrame({"interval": times, "town": 200 + rising, "mill": 100}),
+        availability=pd.DataFrame({"interval": times, "wind": 50}),
+    )

@@ -14,6 +14,7 @@ from typing import TextIO
 import numpy as np
 
 from decomposition.explicit import extensive_form, plain
+from decomposition.keywords import suggests_keywords
 from decomposition.plain import unused_name
 from decomposition.problem import Problem, whole_columns
 from decomposition.program import Program
@@ -23,6 +24,7 @@ from decomposition.types import Floats
 _MARKER = "    MARKER    'MARKER'                 '{}'\n"
 
 
+@suggests_keywords
 def write_mps(problem: Problem, path: str | os.PathLike[str]) -> tuple[int, int]:
     """The extensive form, gzipped if the name ends in .gz. Gives its numbers of rows and columns.
 

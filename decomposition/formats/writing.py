@@ -23,6 +23,7 @@ from decomposition.formats.mps import (
     row_sides,
 )
 from decomposition.formats.smps import kind_of
+from decomposition.keywords import suggests_keywords
 from decomposition.plain import changed_rows, group_of, stage_of
 from decomposition.problem import (
     COST,
@@ -39,6 +40,7 @@ from decomposition.problem import (
 from decomposition.program import Program
 
 
+@suggests_keywords
 def write_smps(problem: Problem, path: str | os.PathLike[str]) -> tuple[int, int]:
     """Lists every scenario, and gives the core's numbers of rows and columns.
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +30,7 @@ _FAULTS_SHOWN = 10
 class Case(Protocol):
     """What the checks read of a case."""
 
+    own_scenarios: Any
     settings: Settings
     contents: Contents
     labels: tuple[str, ...]
@@ -181,6 +182,8 @@ def _schedule(case: Case) -> Iterator[str]:
 
 def _scenarios(case: Case) -> Iterator[str]:
     given, tables, sampling = case.contents.given, case.contents.tables, case.sampling
+    if case.own_scenarios:
+        return
     if "scenarios" in given:
         if case.settings.sampling or "past_actuals" in given:
             yield "The scenarios are listed, so [sampling] and any history are not used."
@@ -210,7 +213,7 @@ def _scenarios(case: Case) -> Iterator[str]:
 
 def _history(case: Case) -> Iterator[str]:
     paths = error_paths(case.contents, case.settings.window) if case.sampling else None
-    if paths is None:
+    if paths is None or case.own_scenarios:
         return
     names = (*case.loads.names, *case.renewables.names)
     if (absent := ~np.isin(np.arange(len(names)), paths.columns)).any():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -16,13 +17,17 @@ from decomposition.keywords import suggests_keywords
 from decomposition.types import Floats
 from rwsp.case.advice import advise
 from rwsp.case.components import Loads, Outage, Renewables
+from rwsp.case.display import html_card
 from rwsp.case.kinds import FORECAST, SCHEDULED
 from rwsp.case.kinds.fleet import joined
 from rwsp.case.network import build_links, build_network, build_ratings
+from rwsp.case.own_scenarios import GivenErrors, Sampler, Shape, digest_of, read_own
 from rwsp.case.rules import check_rules
 from rwsp.case.save import save_case
 from rwsp.case.schema import SCENARIO_TABLES, SCHEMAS
 from rwsp.case.settings import Sampling, Settings, read_settings
+from rwsp.case.tags import Tags
+from rwsp.case.updates import Update
 from rwsp.case.user_limits.tables import build_limits
 from rwsp.case.validate import Contents, check_tables
 from rwsp.case.windows import serving
@@ -53,6 +58,10 @@ class Case:
         self.settings = settings
         self.contents = contents
         self._notes = notes
+        self.notices: tuple[str, ...] = ()  # of the import that made it
+        # What a run was given from Python. `replace` and `save` know nothing of these two.
+        self.own_scenarios: GivenErrors | Sampler | None = None
+        self.updates: Mapping[int, Update] = {}  # by interval
         self.name = settings.name
         self.hours = settings.interval_minutes / 60
         timeline, tables = contents.timelines["interval"], contents.tables
@@ -65,6 +74,7 @@ class Case:
         self.generators = built[0][0]
         self.units, self.fleets = joined(built)  # of every scheduled kind, the generators first
         self.limits, self.interfaces = build_limits(tables, self.units, len(self.intervals))
+        self.tags = Tags.of(tables)
         for kind in FORECAST:
             setattr(self, kind.schema.name, kind.build(tables[kind.schema.name]))
 
@@ -95,32 +105,57 @@ class Case:
             if not problems.errors and not changes.keys() & {"demand", "timezone"}:
                 contents = contents.labelled_as(self.contents)
         problems.notes += self._notes
-        return assemble(self.name, settings, contents, problems)
+        return assemble(self.name, settings, contents, problems).amended(notices=self.notices)
 
     @suggests_keywords
-    def resample(self, scenarios: int | None = None, seed: int | None = None) -> Case:
-        """The same case with another number of sampled scenarios, or another seed."""
-        changes = {k: v for k, v in {"scenarios": scenarios, "seed": seed}.items() if v is not None}
+    def resample(
+        self, scenarios: int | None = None, seed: int | None = None, design: str | None = None
+    ) -> Case:
+        """The same case with another number of sampled scenarios, another seed or design."""
+        given = {"scenarios": scenarios, "seed": seed, "design": design}
+        changes = {name: value for name, value in given.items() if value is not None}
+        if self.sampling is None and changes == {"design": "random"}:
+            return self
         if not changes:
             return self
         listed = "scenarios" in self.contents.given
         if listed and scenarios != 0:
             raise InputError(
-                f"{self.name} lists its scenarios, so a number of scenarios or a seed has nothing "
-                "to act on. Leave them out, or remove the scenario tables to sample."
+                f"{self.name} lists its scenarios, so a number of scenarios, a seed or a design "
+                "has nothing to act on. Leave them out, or remove the scenario tables to sample."
             )
         if self.sampling is None and scenarios is None:
             raise InputError(
-                f"{self.name} samples no scenarios, so a seed has nothing to act on. "
-                "Give a number of scenarios too, or add [sampling] to its settings."
+                f"{self.name} samples no scenarios, so a {next(iter(changes))} has nothing to act "
+                "on. Give a number of scenarios too, or add [sampling] to its settings."
             )
         sampling = (self.settings.sampling or Sampling()).model_dump() | changes
         return self.replace(sampling=sampling, **dict.fromkeys(SCENARIO_TABLES if listed else ()))
 
+    def amended(self, **attributes: Any) -> Case:
+        """A copy that shares the arrays."""
+        other = copy.copy(self)
+        vars(other).update(attributes)
+        return other
+
+    def with_scenarios(self, given: Any, start: int = 0) -> Case:
+        """The user's errors in place of the case's. Outages are still drawn by their rates."""
+        return self.amended(own_scenarios=read_own(given, self.shape(start), len(self.labels)))
+
+    def shape(self, start: int) -> Shape:
+        sizes = len(self.loads.names), len(self.renewables.names)
+        return Shape(len(self.span(start)), self.settings.window, *sizes)
+
     @property
     def sampling(self) -> Sampling | None:
         """How scenarios are drawn, or None if they are listed or there are none."""
-        given = self.contents.given
+        given, own = self.contents.given, self.own_scenarios
+        if own:
+            sampling = self.settings.sampling or Sampling()
+            if callable(own):
+                return sampling
+            fixed = {"scenarios": len(own.probability), "design": "random"}
+            return sampling.model_copy(update=fixed)
         if "scenarios" in given:
             return None
         return self.settings.sampling or (Sampling() if "past_actuals" in given else None)
@@ -130,9 +165,17 @@ class Case:
         """The tables that were given, in their clean form. Each look-up makes a new DataFrame."""
         return _Frames(self.contents)
 
-    @cached_property
+    @property
     def digests(self) -> dict[str, str]:
-        """A hash of the settings and of each table's values, whatever form they were saved in."""
+        """A hash of the settings and of each table's values, whatever form they were saved in.
+
+        Labels such as fuels and coordinates decide nothing, and are left out.
+        """
+        own = {"of own scenarios": digest_of(self.own_scenarios)} if self.own_scenarios else {}
+        return self._digests | own
+
+    @cached_property
+    def _digests(self) -> dict[str, str]:
         digests = {"settings": hashlib.sha256(self.settings.to_toml().encode()).hexdigest()}
         for name, table in self.contents.given.items():
             digests[name] = table.digest if isinstance(table, Stored) else str(Digest().add(table))
@@ -141,7 +184,7 @@ class Case:
     @suggests_keywords
     def save(self, folder: str | Path) -> None:
         """Write the case as a folder. One that already holds a case is refused."""
-        save_case(self.settings, self.contents, output_path(folder))
+        save_case(self.settings, self.contents, self.notices, output_path(folder))
 
     def warnings(self) -> list[str]:
         """What is legal but probably wrong."""
@@ -157,12 +200,18 @@ class Case:
     def forecast(self, start: int) -> tuple[Floats, Floats]:
         """(W, D) demand and (W, R) availability in MW, as seen by the window at `start`."""
         span, tables = self.span(start), self.contents.tables
-        return _seen(tables["demand"], span), _seen(tables["availability"], span)
+        update = self.updates.get(start, Update())
+        return (
+            update.over("demand", _seen(tables["demand"], span)),
+            update.over("availability", _seen(tables["availability"], span)),
+        )
 
     def outage(self, t: int) -> Outage:
         """What was actually out in interval `t`. Nothing is out before the first."""
 
         def out(name: str, column: str) -> tuple[int, ...]:
+            if t in self.updates and name in self.updates[t].outages:
+                return self.updates[t].outages[name]
             table = self.contents.tables[name]
             return tuple(sorted(table.columns[column][table.columns["interval"] == t].tolist()))
 
@@ -171,15 +220,18 @@ class Case:
     def actual(self, t: int) -> Actual | None:
         """What happened in interval `t`, if the case says. What it leaves out went as forecast."""
         given, tables = self.contents.given, self.contents.tables
-        if not any(name.startswith("actual_") for name in given):
+        update = self.updates.get(t, Update())
+        if not (update.has_actuals or any(name.startswith("actual_") for name in given)):
             return None
         values = [forecast[0] for forecast in self.forecast(t)]
         for i, name in enumerate(("actual_demand", "actual_availability")):
             if name in given:
                 row = np.flatnonzero(tables[name].columns["interval"] == t)
-                if not len(row):
+                if len(row):
+                    values[i] = tables[name].matrix[row[0]].copy()
+                elif not update.has_actuals:
                     return None
-                values[i] = tables[name].matrix[row[0]].copy()
+            values[i] = update.over(name, values[i])
         return Actual(values[0], values[1], self.outage(t))
 
     def _source(self, name: str) -> Source:
@@ -191,6 +243,21 @@ class Case:
     def __repr__(self) -> str:
         sizes = f"{len(self.network.buses)} buses, {len(self.generators.names)} generators"
         return f"<Case {self.name}: {sizes}, {len(self.intervals)} intervals>"
+
+    def _repr_html_(self) -> str:
+        settings, sampling, given = self.settings, self.sampling, self.contents.given
+        scenarios = "listed" if "scenarios" in given else "none"
+        if sampling:
+            scenarios = f"{sampling.scenarios:,} {sampling.design}, with seed {sampling.seed}"
+        facts = {
+            "Intervals": f"{len(self.labels):,} of {settings.interval_minutes:g} minutes, from "
+            f"{self.labels[0]} to {self.labels[-1]}, in windows of {settings.window}",
+            "Scenarios": scenarios + ", and every single outage" * settings.n_minus_1,
+        }
+        if warnings := self.warnings():
+            facts["Warnings"] = f"{len(warnings)}; see warnings()"
+        rows = {name: len(table) for name, table in given.items() if isinstance(table, Table)}
+        return html_card(f"Case {self.name}", facts, rows)
 
 
 class _Frames(Mapping[str, pd.DataFrame]):

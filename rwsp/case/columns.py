@@ -21,6 +21,11 @@ def optional(
     return Column(name, holds, required=False, blank=True, low=low, high=high)
 
 
+def tag(name: str, holds: str = "text") -> Column:
+    """A label for results and figures."""
+    return replace(optional(name, holds), describes=True)
+
+
 def limit(name: str) -> Column:
     return optional(name, low=0, high=inf)
 

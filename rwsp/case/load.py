@@ -11,6 +11,7 @@ from typing import Any
 from decomposition.keywords import suggests_keywords
 from rwsp.case.case import Case, assemble
 from rwsp.case.examples import EXAMPLES, example_folder
+from rwsp.case.notices import read_notices
 from rwsp.case.schema import SCHEMAS
 from rwsp.case.settings import read_settings
 from rwsp.case.settings_sheet import sheet_settings
@@ -112,7 +113,8 @@ def _load(path: Path, title: str, problems: Problems) -> Case:
             sources[table] = read_file(files[i], SCHEMAS[table], spelling, problems)
     missing = "{}.csv" if in_folder else path.name.replace("{", "{{") + ", sheet {}"
     contents = check_tables(sources, settings, spelling, problems, missing.format)
-    return assemble(title, settings, contents, problems)
+    case = assemble(title, settings, contents, problems)
+    return case.amended(notices=read_notices(path)) if in_folder else case
 
 
 def _find_settings(

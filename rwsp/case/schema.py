@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from math import inf
 
-from rwsp.case.columns import RATES, equipment, limit, optional, series
+from rwsp.case.columns import RATES, equipment, limit, optional, series, tag
 from rwsp.case.kinds import KINDS
 from rwsp.case.user_limits import tables as user_limits
 from rwsp.tables.schema import Column, Schema
@@ -35,7 +35,7 @@ _SOME = Column("", required=False)
 _LOADS, _RENEWABLES = ("loads",), ("renewables",)
 
 _SCHEMAS = (  # each refers only to those before it
-    equipment("buses", required=True),
+    equipment("buses", tag("area"), tag("x", "number"), tag("y", "number"), required=True),
     equipment(
         "lines",
         *_ENDS,

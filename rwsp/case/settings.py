@@ -37,6 +37,7 @@ class Sampling(_Section):
     error_variance: Real = Field(default=0.00036, ge=0, le=1)  # relative, per interval of lead time
     correlation: Real = Field(default=0.0, ge=-1, le=1)  # between any two loads
     renewable_error_variance: Real = Field(default=0.0, ge=0, le=1)
+    design: Literal["random", "balanced"] = "random"
 
 
 class Settings(_Section):
@@ -45,6 +46,7 @@ class Settings(_Section):
     interval_minutes: Real = Field(gt=0, le=527_040)
     window: Whole = Field(ge=1)
     imbalance_cost: Real = Field(default=5000.0, gt=0, le=1e9)
+    imbalance: Literal["fallback", "priced"] = "fallback"
     timezone: str | None = None
     n_minus_1: bool = False
     sampling: Sampling | None = None
@@ -66,14 +68,20 @@ class Settings(_Section):
     def to_toml(self) -> str:
         values = self.model_dump(exclude_none=True)
         sampling = values.pop("sampling", None)
-        if not self.n_minus_1:
-            del values["n_minus_1"]
         return _toml(values) + ("" if sampling is None else "\n[sampling]\n" + _toml(sampling))
+
+
+# A case's digest covers this text, so a newer setting stays out of it while at its default.
+_UNWRITTEN = {("n_minus_1", False), ("imbalance", "fallback"), ("design", "random")}
 
 
 def _toml(values: Mapping[str, Any]) -> str:
     plain = {k: int(v) if isinstance(v, float) and v.is_integer() else v for k, v in values.items()}
-    return "".join(f"{k} = {json.dumps(v, ensure_ascii=False)}\n" for k, v in plain.items())
+    return "".join(
+        f"{key} = {json.dumps(value, ensure_ascii=False)}\n"
+        for key, value in plain.items()
+        if (key, value) not in _UNWRITTEN
+    )
 
 
 def _keywords(values: Mapping[str, Any], place: str, problems: Problems) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from rwsp.cli import (
     check,
     commit,
     doctor,
+    explain,
     import_,
     init,
     report,
@@ -45,6 +46,7 @@ app.command("export")(parallel(workbench.export))
 app.command("bids")(parallel(bids.bids))
 app.command("study")(parallel(study.study))
 app.command("report")(serial(report.report))
+app.command("explain")(serial(explain.explain))
 app.command("doctor")(reported()(doctor.doctor))
 
 

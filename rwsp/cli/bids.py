@@ -29,6 +29,8 @@ def bids(
     window: options.Window = None,
     scenarios: options.Scenarios = None,
     seed: options.Seed = None,
+    design: options.Design = None,
+    imbalance: options.Imbalance = None,
     out: Annotated[
         Path | None,
         Option(metavar="FILE", parser=options.destination, help="A new CSV file for the table."),
@@ -44,10 +46,15 @@ def bids(
     if out is not None and (out.exists() or not out.parent.is_dir()):
         raise InputError(f"--out {out} must name a new file in a folder that exists.")
     gains = audit_bids(
-        adjusted(options.open_case(case), window, scenarios, seed), generator or None,
-        strategy or None, share=share, reserve_requirement=reserve_requirement, method=method,
-        intervals=intervals, progress=True,
-    )  # fmt: skip
+        adjusted(options.open_case(case), window, scenarios, seed, False, design, imbalance),
+        generator or None,
+        strategy or None,
+        share=share,
+        reserve_requirement=reserve_requirement,
+        method=method,
+        intervals=intervals,
+        progress=True,
+    )
     best = gains.nlargest(_SHOWN, "gain_at_truthful_prices") if len(gains) > _SHOWN else gains
     if len(best) < len(gains):
         print(f"\nThe {_SHOWN} largest gains at truthful prices, of {len(gains)}:")

@@ -30,6 +30,8 @@ def commit(
     ] = None,
     scenarios: options.Scenarios = None,
     seed: options.Seed = None,
+    design: options.Design = None,
+    imbalance: options.Imbalance = None,
     method: Annotated[str, Option(metavar="benders|ef", help="How a day is solved.")] = "benders",
     day_h: Annotated[float, Option(metavar="HOURS", help="Hours committed at a time.")] = 24.0,
     look_ahead_h: Annotated[
@@ -65,6 +67,8 @@ def commit(
             "time_limit": time_limit,
             "scenarios": scenarios,
             "seed": seed,
+            "design": design,
+            "imbalance": imbalance,
             "day_h": day_h,
             "look_ahead_h": look_ahead_h,
         }

@@ -79,6 +79,7 @@ def import_(
 ) -> None:
     """Convert MATPOWER, PyPSA, pglib-uc or RTS-GMLC data into a case."""
     options = {name: value for name, value in locals().items() if name not in ("source", "out")}
+    from rwsp.case.notices import FILE
     from rwsp.importers.convert import convert
 
     if out.exists() and (
@@ -87,7 +88,7 @@ def import_(
         raise InputError(f"{out} exists and is not an empty folder. Choose a new one.")
     case, draft = convert(source, **options)
     case.save(out)
-    (out / "NOTICE.md").write_text(draft.report(), encoding="utf-8")
+    (out / FILE).write_text(draft.report(), encoding="utf-8")
     for notice in draft.notices:
         print(f"notice: {notice}")
     for warning in case.warnings():

@@ -25,6 +25,14 @@ Seed = Annotated[int | None, Option(metavar="K", min=0, help="The seed of the sa
 NMinus1 = Annotated[
     bool, Option("--n-minus-1", help="Add every single line and unit outage as a scenario.")
 ]
+Design = Annotated[
+    str | None,
+    Option(metavar="random|balanced", help="balanced spreads the sample evenly, for less noise."),
+]
+Imbalance = Annotated[
+    str | None,
+    Option(metavar="fallback|priced", help="priced lets any scenario pay for imbalance."),
+]
 Reduce = Annotated[
     int | None, Option(metavar="N", help="Keep N scenarios a window, by fast forward selection.")
 ]

@@ -25,6 +25,8 @@ def run(
     scenarios: options.Scenarios = None,
     seed: options.Seed = None,
     n_minus_1: options.NMinus1 = False,
+    design: options.Design = None,
+    imbalance: options.Imbalance = None,
     reduce: options.Reduce = None,
     gap: Annotated[
         float | None, Option(metavar="G", help="Stop each window at this relative gap.")
@@ -42,6 +44,10 @@ def run(
     deviation_charge: Annotated[
         str, Option(metavar="expected|realised", help="Which deviations are charged for.")
     ] = "expected",
+    scenario_results: Annotated[
+        bool,
+        Option("--scenario-results", help="Also write every scenario's outcome, as Parquet."),
+    ] = False,
     resume: Annotated[bool, Option("--resume", help="Go on from the results in --out.")] = False,
     force: Annotated[bool, Option("--force", help="Replace the results in --out.")] = False,
     quiet: Annotated[bool, Option("--quiet", help="Print only warnings and errors.")] = False,
@@ -102,13 +108,27 @@ def run(
             reserve_cost=reserve_cost,
         )
         job = Job(
-            adjusted(opened, window, scenarios, seed, n_minus_1), method, world(),
-            intervals=intervals, gap=gap, time_limit=time_limit, strict=strict, reduce=reduce,
-            reserve_requirement=reserve_requirement, deviation_charge=deviation_charge,
-            solver=solver, finish=finish, max_iterations=max_iterations, rho=rho,
-            adaptive_rho=adaptive_rho, bundle_size=bundle_size, warm_start=warm_start,
-            bundles=bundles, spokes=spokes or None,
-        )  # fmt: skip
+            adjusted(opened, window, scenarios, seed, n_minus_1, design, imbalance),
+            method,
+            world(),
+            intervals=intervals,
+            gap=gap,
+            time_limit=time_limit,
+            strict=strict,
+            reduce=reduce,
+            reserve_requirement=reserve_requirement,
+            deviation_charge=deviation_charge,
+            solver=solver,
+            finish=finish,
+            max_iterations=max_iterations,
+            rho=rho,
+            adaptive_rho=adaptive_rho,
+            bundle_size=bundle_size,
+            warm_start=warm_start,
+            bundles=bundles,
+            spokes=spokes or None,
+            scenario_results=scenario_results,
+        )
         summary = job.run(out, Quiet() if quiet else progress_display(), resume=resume, force=force)
     if not quiet:
         where = f"The results are in {out}." if out else "Add --out DIR to keep the results."

@@ -31,6 +31,16 @@ _MEASURES = {
     "shedding_probability": "Shedding probability",
     "infeasible_probability": "Infeasible, priced as imbalance",
     "sampling_gap": "Sampling gap",
+    "reserve_up": "Up reserve",
+    "reserve_down": "Down reserve",
+    "lmp": "LMP, mean by demand",
+    "reserve_up_price": "Up reserve price, mean by award",
+    "reserve_down_price": "Down reserve price, mean by award",
+    "sample_cost": "The window's cost",
+    "scenarios_for_reserves": "For both reserves",
+    "scenarios_for_lmp": "For the LMP",
+    "scenarios_for_reserve_prices": "For both reserve prices",
+    "scenarios_for_cost": "For the cost",
 }
 _PROBLEM_MEASURES = _MEASURES | {
     "mean_value_cost": "Cost of the mean-value solution",
@@ -41,27 +51,17 @@ _PROBLEM_MEASURES = _MEASURES | {
 }
 
 
-def _subject(
-    source: str,
-    window: int | None,
-    scenarios: int | None,
-    seed: int | None,
-    n_minus_1: bool,
-    settings: list[str] | None,
-    to_assess: bool = False,
-) -> Any:
-    """The case or the problem that a command's argument names."""
-    from decomposition.ranks import world
-    from rwsp.runner.run import adjusted
+def _subject(source: str, settings: list[str] | None) -> dict[str, Any]:
+    """The keywords for a command's argument, and for a model's options."""
     from rwsp.workbench import problems
 
-    if problems.is_problem(source):
-        problems.refuse_market_options(window=window, n_minus_1=n_minus_1)
-        keywords = problems.parsed_options(settings or [], "--set")
-        return problems.open_problem(source, world(), scenarios, seed, keywords, to_assess)
-    if settings:
+    is_problem = problems.is_problem(source)
+    if settings and not is_problem:
         raise InputError(f"--set is for a Python model, and {source} is a case.")
-    return adjusted(options.open_case(source), window, scenarios, seed, n_minus_1)
+    return {
+        "case": source if is_problem else options.open_case(source),
+        "settings": problems.parsed_options(settings or [], "--set"),
+    }
 
 
 def compare(
@@ -84,6 +84,8 @@ def compare(
     ] = None,
     seed: options.Seed = None,
     n_minus_1: options.NMinus1 = False,
+    design: options.Design = None,
+    imbalance: options.Imbalance = None,
     reduce: options.Reduce = None,
     gap: Annotated[
         float | None, Option(metavar="G", help="Stop each method at this relative gap.")
@@ -99,10 +101,16 @@ def compare(
     from rwsp.workbench import comparison
 
     table, _ = comparison.compare(
-        _subject(case, window, scenarios, seed, n_minus_1, settings),
-        method or comparison.DEFAULT_METHODS,
-        out,
+        **_subject(case, settings),
+        method=method or None,
+        out=out,
         interval=interval,
+        window=window,
+        scenarios=scenarios,
+        seed=seed,
+        n_minus_1=n_minus_1,
+        design=design,
+        imbalance=imbalance,
         reduce=reduce,
         gap=gap,
         time_limit=time_limit,
@@ -136,6 +144,8 @@ def assess(
     scenarios: options.Scenarios = None,
     seed: options.Seed = None,
     n_minus_1: options.NMinus1 = False,
+    design: options.Design = None,
+    imbalance: options.Imbalance = None,
     reduce: options.Reduce = None,
     samples: Annotated[
         int | None, Option(metavar="N", help="Fresh scenarios to try; default 10000.")
@@ -145,43 +155,61 @@ def assess(
         Option(metavar="R", help="Fresh samples to solve; default 20, or 10 for a problem."),
     ] = None,
     confidence: Annotated[float, Option(metavar="SHARE", help="Of the intervals.")] = 0.95,
+    precision: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="The error bar to find a sample size for; default 0.01."),
+    ] = None,
     settings: options.ModelOptions = None,
     force: Force = False,
 ) -> None:
-    """Measure a window's or a problem's EVPI, VSS, out-of-sample cost and sampling gap."""
-    from decomposition.ranks import world
+    """Measure EVPI, VSS, out-of-sample cost, and the error bars of reserves and prices."""
     from rwsp.runner.display import dollars
-    from rwsp.workbench import assessment, files
+    from rwsp.workbench import assessment
 
-    if out is not None:
-        world().on_root(lambda: files.check_free(out, ["assessment.csv"], force))
     table = assessment.assess(
-        _subject(case, window, scenarios, seed, n_minus_1, settings, to_assess=True),
+        **_subject(case, settings),
+        out=out,
         interval=interval,
+        window=window,
+        scenarios=scenarios,
+        seed=seed,
+        n_minus_1=n_minus_1,
+        design=design,
+        imbalance=imbalance,
         reduce=reduce,
         samples=samples,
         replications=replications,
         confidence=confidence,
+        precision=precision,
+        force=force,
         progress=True,
     )
     formats = {
         "$": dollars,
         "MWh": "{:,.3f} MWh".format,
+        "MW": "{:,.1f} MW".format,
+        "$/MWh": "{:,.3f} $/MWh".format,
+        "scenarios": "{:,.0f}".format,
         "objective": "{:,.10g}".format,
         "": "{:.2%}".format,
     }
     labels = _PROBLEM_MEASURES if "optimum" in table.index else _MEASURES
+    headings = {
+        "reserve_up": "This sample's figures, and how far the seed moves them:",
+        "scenarios_for_reserves": "About how many scenarios would bring that within "
+        f"±{100 * (precision or assessment.PRECISION):g}%:",
+    }
     print()
     for name, value, low, high, unit in table.itertuples():
         show = formats[unit]
+        if name in headings:
+            print(f"\n{headings[name]}")
         spread = f"   {100 * confidence:g}%: {show(low)} to {show(high)}" if low < high else ""
         print(f"{labels[name]:<40}{show(value):>16}{spread}")
     if labels is _MEASURES and table.at["vss", "value"] <= -0.005:
         print("\nVSS is negative as paying for imbalance is cheaper here than preventing it.")
-    if out is not None and world().is_root:
-        with files.drafts(out) as folder:
-            table.to_csv(folder / "assessment.csv")
-        print(f"\nThe table is in {out / 'assessment.csv'}.")
+    if out is not None:
+        print(f"\nThe table is in {out / assessment.FILE}.")
 
 
 def export(
@@ -195,18 +223,30 @@ def export(
     scenarios: options.Scenarios = None,
     seed: options.Seed = None,
     n_minus_1: options.NMinus1 = False,
+    design: options.Design = None,
+    imbalance: options.Imbalance = None,
     reduce: options.Reduce = None,
     force: Force = False,
 ) -> None:
     """Write one window as MPS and SMPS."""
     from rwsp.runner.display import dollars
-    from rwsp.runner.run import adjusted
     from rwsp.workbench import exporting
 
     table = exporting.export(
-        adjusted(options.open_case(case), window, scenarios, seed, n_minus_1), out, format,
-        interval=interval, reduce=reduce, force=force, progress=True,
-    )  # fmt: skip
+        options.open_case(case),
+        out,
+        format,
+        interval=interval,
+        window=window,
+        scenarios=scenarios,
+        seed=seed,
+        n_minus_1=n_minus_1,
+        design=design,
+        imbalance=imbalance,
+        reduce=reduce,
+        force=force,
+        progress=True,
+    )
     for row in table.to_dict("records"):
         others = " with its .tim and .sto" if row["format"] == "smps" else ""
         print(f"Wrote {row['file']}{others}: {row['rows']:,} rows, {row['columns']:,} columns")

@@ -51,6 +51,8 @@ def commit(
     time_limit: float | None = None,
     scenarios: int | None = None,
     seed: int | None = None,
+    design: str | None = None,
+    imbalance: str | None = None,
     day_h: float = 24.0,
     look_ahead_h: float = 12.0,
     stop: Event | None = None,
@@ -83,7 +85,8 @@ def commit(
             stop=stop,
             callback=callback,
         )
-        roller, days = Roller(case.resample(scenarios, seed), plan, ranks), list[Day]()
+        sampled = adjusted(case, imbalance=imbalance).resample(scenarios, seed, design)
+        roller, days = Roller(sampled, plan, ranks), list[Day]()
         while not roller.is_done:
             days.append(roller.next_day())
         for day in days if ranks.is_root else ():

@@ -54,7 +54,7 @@ def convert(source: Any, **options: Any) -> tuple[Case, Draft]:
         draft.tables["loads"]["shed_cost"] = 0.0  # until there are offers for the default to exceed
         add_fine_steps(draft, _case(draft))
     add_defaults(draft, checked)
-    return _case(draft), draft
+    return _case(draft).amended(notices=tuple(draft.notices)), draft
 
 
 def _case(draft: Draft) -> Case:
@@ -104,7 +104,11 @@ def _read(source: Any, options: Options) -> Draft:
 def _tidy(name: str, table: pd.DataFrame) -> pd.DataFrame:
     """With its index as the key, and without the optional columns that say nothing."""
     optional = [column.name for column in SCHEMAS[name].columns if not column.required]
-    unused = [c for c in table.columns.intersection(optional) if table[c].isna().all()]
+    unused = [
+        c
+        for c in table.columns.intersection(optional)
+        if (table[c].isna() | (table[c] == "")).all()
+    ]
     if name == "lines" and not table.get("shift_deg", pd.Series([1])).any():
         unused.append("shift_deg")
     if "no_load_cost" in table and not table.no_load_cost.any():

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from decomposition.types import Floats
+from rwsp.case.notices import notice_text
 from rwsp.tables.problems import Problems, listing
 from rwsp.tables.schema import singular
 
@@ -83,11 +84,11 @@ class Draft:
 
     def report(self) -> str:
         """Markdown, with every name."""
-        items = "".join(
-            f"- {what}: {listing(names, len(names))}.\n" if names else f"- {what}\n"
+        items = (
+            f"{what}: {listing(names, len(names))}." if names else what
             for what, names in self._notices
         )
-        return f"# How {self.name} was imported\n\n{items}" + f"\n{self.terms}" * bool(self.terms)
+        return notice_text(self.name, items) + f"\n{self.terms}" * bool(self.terms)
 
 
 def varying(values: pd.DataFrame) -> pd.Index:

@@ -18,16 +18,7 @@ _RESAVE = "In MATLAB or Octave, load it and write it again with save('-v7', 'cas
 
 def read_mat(path: Path, wanted: Collection[str]) -> dict[str, Floats | None]:
     """Every field of the case that holds anything. Those in `wanted` are 2-D, the others None."""
-    try:
-        with path.open("rb") as file:
-            variables = io.loadmat(file)
-    except NotImplementedError:
-        raise InputError(f"{path.name} is a MAT-file of version 7.3. {_RESAVE}") from None
-    except PermissionError:
-        raise
-    except Exception as error:  # SciPy raises whatever a damaged file leads to
-        raise InputError(f"{path.name} is no readable MAT-file ({error}). {_RESAVE}") from None
-    fields = _fields(variables, path.name)
+    fields = _fields(_variables(path), path.name)
     for name in wanted:  # the parts of structs, such as "if.map"
         struct, _, part = name.partition(".")
         if (
@@ -42,6 +33,24 @@ def read_mat(path: Path, wanted: Collection[str]) -> dict[str, Floats | None]:
         for name, value in fields.items()
         if name in wanted or np.prod(np.shape(value))
     }
+
+
+def read_mat_words(path: Path, field: str) -> list[str]:
+    """The strings of one of the case's cell arrays."""
+    cells = np.ravel(_fields(_variables(path), path.name).get(field, []))
+    return ["".join(map(str, np.ravel(cell))).strip() for cell in cells]
+
+
+def _variables(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            return io.loadmat(file)
+    except NotImplementedError:
+        raise InputError(f"{path.name} is a MAT-file of version 7.3. {_RESAVE}") from None
+    except PermissionError:
+        raise
+    except Exception as error:  # SciPy raises whatever a damaged file leads to
+        raise InputError(f"{path.name} is no readable MAT-file ({error}). {_RESAVE}") from None
 
 
 def _fields(variables: dict[str, Any], place: str) -> dict[str, Any]:

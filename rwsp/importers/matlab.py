@@ -69,10 +69,12 @@ def read_fields(text: str, place: str, wanted: Collection[str]) -> dict[str, Flo
 
 def read_words(text: str, field: str) -> list[str]:
     """The strings of the cell array that is last assigned to a struct's `field`."""
+    if field not in text:
+        return []
     cells = (
         re.fullmatch(rf"\w+\.{field}\s*=\s*\{{(.*)\}}", s, re.DOTALL) for _, s in _statements(text)
     )
-    return re.findall(r"['\"](\w+)['\"]", ["", *(found[1] for found in cells if found)][-1])
+    return re.findall(r"['\"]([^'\"\n]*)['\"]", ["", *(found[1] for found in cells if found)][-1])
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:

@@ -16,8 +16,8 @@ from decomposition.types import Floats
 from rwsp.errors import InputError
 from rwsp.importers.draft import Draft
 from rwsp.importers.gencost import add_costs
-from rwsp.importers.matfile import read_mat
-from rwsp.importers.matlab import COLUMNS, read_fields
+from rwsp.importers.matfile import read_mat, read_mat_words
+from rwsp.importers.matlab import COLUMNS, read_fields, read_words
 from rwsp.importers.matpower_limits import FIELDS, add_limits
 from rwsp.importers.most import add_xgd, follow_keys, read_xgd
 from rwsp.importers.options import Options
@@ -27,7 +27,7 @@ from rwsp.tables.encoding import read_text
 
 _COLUMNS = COLUMNS | {"STATUS": 3, "PF_MIN": 10, "PF_MAX": 11, "LOSS0": 16, "LOSS1": 17}
 _TABLES = {  # the prefix of each row's name, the columns needed, and those that may be absent
-    "bus": ("", "BUS_I BUS_TYPE PD GS", ""),
+    "bus": ("", "BUS_I BUS_TYPE PD GS", "BUS_AREA"),
     "gen": ("G", "GEN_BUS GEN_STATUS PMAX PMIN", "RAMP_AGC RAMP_10 RAMP_30"),
     "branch": ("L", "F_BUS T_BUS BR_X RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS", "ANGMIN ANGMAX"),
     "dcline": ("DC", "F_BUS T_BUS STATUS PF_MIN PF_MAX", "LOSS0 LOSS1"),
@@ -35,7 +35,8 @@ _TABLES = {  # the prefix of each row's name, the columns needed, and those that
 _WANTED = {"baseMVA", "gencost", *_TABLES, *FIELDS}
 _DESCRIPTIVE = {"version", "areas", "bus_name", "gen_name", "gentype", "genfuel"}
 _STATUS = {"gen": "GEN_STATUS", "branch": "BR_STATUS", "dcline": "STATUS"}
-_UNUSED = ("RATE_B", "RATE_C", "RAMP_AGC", "RAMP_10", "RAMP_30")  # by a DC-OPF, so NaN does no harm
+# A DC-OPF does not use these, so NaN does no harm.
+_UNUSED = ("RATE_B", "RATE_C", "RAMP_AGC", "RAMP_10", "RAMP_30", "BUS_AREA")
 _REFERENCE, _ISOLATED = 3, 4
 
 
@@ -43,9 +44,10 @@ def read_matpower(path: Path, options: Options) -> Draft:
     options.refuse("date days commitment history_days", "it is for RTS-GMLC")
     options.refuse("renewable_error_variance token_cost", "a MATPOWER file has no renewables")
     if path.suffix.lower() == ".mat":
-        fields = read_mat(path, _WANTED)
+        fields, fuels = read_mat(path, _WANTED), read_mat_words(path, "genfuel")
     else:
-        fields = read_fields(read_text(path), path.name, _WANTED)
+        text = read_text(path)
+        fields, fuels = read_fields(text, path.name, _WANTED), read_words(text, "genfuel")
     for name in ("baseMVA", "bus", "gen", "branch"):
         if name not in fields:
             raise InputError(f"{path.name} sets no mpc.{name}, so it is no MATPOWER case.")
@@ -77,6 +79,10 @@ def read_matpower(path: Path, options: Options) -> Draft:
     _list_references(draft, bus)
     _add_links(draft, in_service(dcline, "dcline", "DC lines"))
     _add_generators(draft, running)
+    if len(fuels) == len(gen):
+        draft.tables["generators"]["fuel"] = pd.Series(fuels, gen.index)
+    elif fuels:
+        draft.say(f"Left out mpc.genfuel, which has {len(fuels)} names for {len(gen)} generators.")
     gencost = _gencost(draft, _matrix(fields, "gencost"), len(gen), options)
     add_costs(draft, gencost[gen.index.isin(running.index)], options.cost_steps)
     read = {*_WANTED, *_DESCRIPTIVE, *add_limits(draft, fields, gen, branch, path.name)}
@@ -145,6 +151,8 @@ def _add_buses(draft: Draft, bus: pd.DataFrame) -> None:
     demand = (bus.PD + bus.GS).set_axis(bus.BUS_I)
     loaded = demand[demand != 0]
     draft.tables["buses"] = pd.DataFrame(index=demand.index)
+    if bus.BUS_AREA.nunique() > 1:
+        draft.tables["buses"]["area"] = [f"{area:.15g}" for area in bus.BUS_AREA]
     draft.tables["loads"] = pd.DataFrame({"bus": loaded.index}, "D" + loaded.index)
     draft.tables["demand"] = pd.DataFrame(
         [loaded.to_numpy()], pd.Index([1], name="interval"), "D" + loaded.index

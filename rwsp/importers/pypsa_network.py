@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rwsp.errors import InputError
@@ -59,7 +60,7 @@ def read_pypsa(source: Any, options: Options) -> Draft:
         parts = Parts(network, intervals, draft)
         add_loads(parts)
         add_storage(parts, is_repeated=options.profile is not None)
-        draft.tables["buses"] = pd.DataFrame(index=parts.static("buses").index)
+        draft.tables["buses"] = _buses(parts.static("buses"))
         add_lines(parts)
         add_links(parts)
         add_generators(parts, options)
@@ -82,6 +83,13 @@ def _quiet() -> Iterator[None]:
             yield
     finally:
         logger.setLevel(level)
+
+
+def _buses(buses: pd.DataFrame) -> pd.DataFrame:
+    """A bus that was given no place is at 0, 0. PyPSA-Eur's networks add a country."""
+    place = buses[["x", "y"]].astype(float)
+    place = place.where(np.isfinite(place) & place.any(axis=None))
+    return place.assign(area=buses.get("country", "")).rename_axis(index=None, columns=None)
 
 
 def _repeat_availability(draft: Draft) -> None:

@@ -38,7 +38,11 @@ def add_generators(parts: Parts, options: Options) -> None:
     quadratic = parts.series("generators", "marginal_cost_quadratic") / sign**2
     units = units.drop(_add_renewables(parts, columns, quadratic, capacity, options))
 
-    draft.tables["generators"] = units[["bus"]].assign(initial_mw=_initial(units) * sign)
+    draft.tables["generators"] = units[["bus"]].assign(
+        initial_mw=_initial(units) * sign,
+        fuel=units.carrier,
+        co2_t_per_mwh=_emissions(parts, units) / sign,
+    )
     for column, values in columns.items():
         draft.set_by_time("generators", column, values[units.index])
     for name in units.index[quadratic[units.index].any()]:
@@ -84,6 +88,16 @@ def _initial(units: pd.DataFrame) -> pd.Series:
     return units.get("p_init", pd.Series(np.nan, units.index)).astype(float).mask(was_off)
 
 
+def _emissions(parts: Parts, units: pd.DataFrame) -> pd.Series:
+    """t/MWh. PyPSA counts a carrier's emissions on the fuel burnt."""
+    carriers = parts.static("carriers")["co2_emissions"].astype(float)
+    rate = units.carrier.map(carriers if carriers.any() else {}).astype(float) / units.efficiency
+    varying = parts.network.components["generators"].dynamic["efficiency"].columns
+    changing = rate.index[rate.index.isin(varying) & (rate.abs() > 0)]
+    parts.draft.notice("Left out the emissions of units whose efficiency changes", changing)
+    return rate.where(np.isfinite(rate) & ~rate.index.isin(changing))
+
+
 def _add_renewables(
     parts: Parts, columns: Columns, quadratic: pd.DataFrame, capacity: pd.Series, options: Options
 ) -> pd.Index:
@@ -117,7 +131,9 @@ def _add_renewables(
         options.refuse("renewable_error_variance token_cost", why)
         return names
     most = np.maximum(capacity, high.max())[names]
-    draft.tables["renewables"] = pd.DataFrame({"bus": units.bus[names], "p_max_mw": most})
+    draft.tables["renewables"] = pd.DataFrame(
+        {"bus": units.bus[names], "p_max_mw": most, "fuel": units.carrier[names]}
+    )
     draft.tables["availability"] = high[names]
     draft.notice(
         "Units with a p_max_pu series and no cost became renewables", names[cost[names] == 0]

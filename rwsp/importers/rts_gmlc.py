@@ -116,7 +116,7 @@ def _add_plants_and_loads(
     thermal = thermal.assign(**{"PMax MW": rated.fillna(peaks)})
 
     draft.tables["renewables"] = pd.DataFrame(
-        {"bus": plants["Bus ID"], "p_max_mw": plants["PMax MW"]}
+        {"bus": plants["Bus ID"], "p_max_mw": plants["PMax MW"], "fuel": plants["Fuel"]}
     )
     limits = add_series(draft, series, loaded, options)
     add_units(draft, thermal)
@@ -150,7 +150,9 @@ def _sort_units(
 
 def _add_network(draft: Draft, parts: dict[str, Part]) -> None:
     bus, branch, direct = (parts[name].cells for name in ("bus", "branch", "dc_branch"))
-    draft.tables["buses"] = pd.DataFrame(index=bus.index)
+    draft.tables["buses"] = pd.DataFrame({"area": bus["Area"]}).assign(
+        x=pd.to_numeric(bus["lng"], errors="coerce"), y=pd.to_numeric(bus["lat"], errors="coerce")
+    )
     draft.notice("Left out shunt conductance at buses", bus.index[bus["MW Shunt G"].abs() > 0])
     ratings = branch[["Cont Rating", "LTE Rating"]]
     draft.notice("Took a rating of 0 as not given, on", branch.index[(ratings == 0).any(axis=1)])

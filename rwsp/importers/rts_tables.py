@@ -19,6 +19,7 @@ from rwsp.tables.schema import LARGEST, Column, Schema
 from rwsp.tables.table import Table
 
 POINTERS = "timeseries_pointers"
+CO2 = "Emissions CO2 Lbs/MMBTU"  # read as text, like all that only labels the results
 POINTS = 50  # of a fuel curve, at most
 STARTS = [(f"Start Time {s} Hr", f"Start Heat {s} MBTU") for s in ("Hot", "Warm", "Cold")]
 SWITCHING = (  # the columns of gen that only a commitment needs
@@ -46,6 +47,7 @@ _SCHEMAS = (  # each refers only to those before it
         Column("MW Load"),
         Column("Area", "text"),
         _optional("MW Shunt G", low=-LARGEST),
+        *(_optional(name, "text") for name in ("lat", "lng")),
     ),
     _schema(
         "branch",
@@ -63,6 +65,7 @@ _SCHEMAS = (  # each refers only to those before it
         Column("Unit Type", "text", blank=True),
         Column("PMax MW", blank=True),
         _optional("Fuel", "text"),
+        _optional(CO2, "text"),
         *map(_optional, ("Ramp Rate MW/Min", "FOR", "MTTF Hr", "MTTR Hr")),
         *(_optional(name, low=-LARGEST) for name in ("PMin MW", "Fuel Price $/MMBTU", "VOM")),
         *map(_optional, ("Pump Load MW", "Storage Roundtrip Efficiency", "HR_avg_0")),

@@ -9,10 +9,11 @@ from rwsp.importers.draft import Draft
 from rwsp.importers.options import Options
 from rwsp.importers.rts_commitment import read_commitment
 from rwsp.importers.rts_pointers import LEAST, MOST
-from rwsp.importers.rts_tables import POINTS, Part
+from rwsp.importers.rts_tables import CO2, POINTS, Part
 from rwsp.tables.problems import Problems
 
 _PRICE = "Fuel Price $/MMBTU"
+_TONNES_PER_LB = 0.45359237e-3
 _SHARES = [f"Output_pct_{k}" for k in range(POINTS)]
 _HEAT_RATES = ["HR_avg_0", *(f"HR_incr_{k}" for k in range(1, POINTS))]  # BTU/kWh
 
@@ -88,14 +89,25 @@ def add_units(draft: Draft, gen: pd.DataFrame) -> None:
             "no_load_cost": no_load.round(6).replace(0, np.nan),
             "outage_rate_per_h": rate(gen["MTTF Hr"]),
             "repair_rate_per_h": rate(gen["MTTR Hr"]),
+            "fuel": gen["Fuel"],
+            "co2_t_per_mwh": _emissions(gen),
         }
     )
     draft.say(
         "Output below a unit's minimum costs the same as its first block, and the rest of the fuel "
-        "at that minimum is its no-load cost. Left out maintenance and emissions."
+        "at that minimum is its no-load cost. Left out maintenance, and emissions other than "
+        "CO2, which is at the mean heat rate of full output."
     )
     if not draft.committable:
         draft.say("Without --committable, left out start costs and minimum up and down times.")
+
+
+def _emissions(gen: pd.DataFrame) -> pd.Series:
+    """t/MWh at the last point of the fuel curve."""
+    shares = _points(gen).ffill(axis=1).to_numpy()
+    heat = (np.diff(shares, prepend=0.0) * gen[_HEAT_RATES].fillna(0)).sum(axis=1)
+    mean_heat_rate = heat / np.where(shares[:, -1] > 0, shares[:, -1], np.nan) / 1000  # MMBTU/MWh
+    return (pd.to_numeric(gen[CO2], errors="coerce") * _TONNES_PER_LB * mean_heat_rate).round(6)
 
 
 def commit(draft: Draft, thermal: pd.DataFrame, everyone: pd.Index, options: Options) -> None:

@@ -129,8 +129,9 @@ def _with_recovery(window: Window, method: Method, context: Context) -> tuple[_P
 
 
 def _needs_relaxing(proven: _Proven) -> bool:
-    short = proven.solution.requirement_short
-    return bool(proven.certificate.imbalance.any() or (short is not None and short.any()))
+    short, certificate = proven.solution.requirement_short, proven.certificate
+    imbalance = certificate.nominal_imbalance if proven.window.priced else certificate.imbalance
+    return bool(imbalance.any() or (short is not None and short.any()))
 
 
 def _solve_and_prove(

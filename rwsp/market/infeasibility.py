@@ -60,7 +60,9 @@ def explain_infeasible(window: Window) -> str:
 
 
 def describe_imbalance(window: Window, solution: Solution, certificate: Certificate) -> str:
-    worst, when = certificate.imbalance.max(axis=0), certificate.imbalance.argmax(axis=0)
+    # Priced imbalance in a scenario is never what makes a window infeasible.
+    imbalance = np.abs(certificate.nominal_imbalance) if window.priced else certificate.imbalance
+    worst, when = imbalance.max(axis=0), imbalance.argmax(axis=0)
     buses = [bus for bus in np.argsort(-worst, kind="stable") if worst[bus] > _SLACK]
     parts = [
         f"bus {window.network.buses[bus]} is out of balance by up to {worst[bus]:.6g} MW "

@@ -51,25 +51,40 @@ def roll(
     """Collective: every rank gets the same steps. `last` is an interval to go on from."""
     start, award = (0, None) if last is None else (last[0] + 1, last[1])
     for t in range(start, interval_count(case, rules)):
-        window, warnings = open_window(case, t, ranks, rules, award)
-        try:
-            cleared = clear_window(
-                window,
-                method,
-                ranks,
-                gap=rules.gap,
-                time_limit=rules.time_limit,
-                strict=rules.strict,
-                callback=callback and partial(callback, case.intervals[t]),
-            )
-            step = _bind(cleared, case, ranks, rules, warnings)
-        except Exception as error:
-            if on_failure is not None:
-                on_failure(window, error)
-            raise
+        step = clear_interval(case, t, method, ranks, rules, award, callback, on_failure)
         award = step.award
         yield step
-        del window, cleared, step  # or two windows' scenarios would be in memory at once
+        del step  # or two windows' scenarios would be in memory at once
+
+
+def clear_interval(
+    case: Case,
+    t: int,
+    method: Method,
+    ranks: Ranks,
+    rules: Rules,
+    before: Award | None,
+    callback: Callback | None = None,
+    on_failure: Callable[[Window, Exception], None] | None = None,
+) -> Step:
+    """Collective."""
+    window, warnings = open_window(case, t, ranks, rules, before)
+    try:
+        cleared = clear_window(
+            window,
+            method,
+            ranks,
+            gap=rules.gap,
+            time_limit=rules.time_limit,
+            strict=rules.strict,
+            callback=callback and partial(callback, case.intervals[t]),
+        )
+        warning = "; ".join(filter(None, [*warnings, cleared.warning]))
+        return bind(replace(cleared, warning=warning or None), case, ranks, rules)
+    except Exception as error:
+        if on_failure is not None:
+            on_failure(window, error)
+        raise
 
 
 def interval_count(case: Case, rules: Rules) -> int:
@@ -78,10 +93,6 @@ def interval_count(case: Case, rules: Rules) -> int:
     if rules.intervals is not None and rules.intervals > count:
         raise InputError(f"--intervals is {rules.intervals}, but the case has only {count}.")
     count = rules.intervals or count
-    if rules.deviation_charge == "realised" and all(case.actual(t) is None for t in range(count)):
-        raise InputError(
-            "--deviation-charge realised needs to know what happened. Add actual_demand.csv."
-        )
     if rules.reduce is not None:
         for t in range(count):
             check_size(case, t, rules.reduce)
@@ -110,11 +121,12 @@ def open_window(
     return window, []
 
 
-def _bind(cleared: Cleared, case: Case, ranks: Ranks, rules: Rules, warnings: list[str]) -> Step:
+def bind(cleared: Cleared, case: Case, ranks: Ranks, rules: Rules) -> Step:
+    """Award the first interval, meet any actuals, and settle. Collective."""
     window, award = cleared.window, Award.of(cleared)
     if rules.deterministic:  # the benchmark pays only the LMP and the reserve requirement's dual
         award = replace(award, ramp_price=np.zeros_like(award.ramp_price))
-    warnings += [cleared.warning] if cleared.warning else []
+    warnings = [cleared.warning] if cleared.warning else []
     actual = case.actual(window.start)
     real_time = None if actual is None else redispatch(window, award, actual)
     delivered = award.quantity[0]

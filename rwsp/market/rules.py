@@ -20,6 +20,7 @@ class Rules:
     reserve_requirement: float | None = None  # a share of load, in place of scenarios
     deviation_charge: str = "expected"
     reduce: int | None = None  # keep at most so many scenarios in each window
+    scenario_results: bool = False  # write every scenario's binding interval
 
     def __post_init__(self) -> None:
         self._require("intervals", Integral, lambda n: n >= 1, "a whole number, at least 1")

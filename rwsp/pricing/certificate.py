@@ -33,6 +33,8 @@ class Certificate:
     recourse_cost: Floats  # (W,) $, expected re-dispatch and shedding, imbalance excluded
     imbalance_cost: Floats  # (W,) $, nominal plus expected imbalance
     imbalance: Floats  # (W, N) MW, each bus's largest imbalance, nominal or in a scenario
+    imbalance_probability: Floats  # (W,) that some bus is out of balance in a scenario
+    expected_imbalance: Floats  # (W,) MW over all buses, in the scenarios
     flow: Floats  # (W, L) MW in the nominal case
     renewable: Floats  # (W, R) MW in the nominal case
     transfer: Floats  # (W, H) MW in the nominal case
@@ -63,7 +65,7 @@ def certify(window: Window, solution: Solution, ranks: Ranks) -> Certificate:
         lambda: (PrimalCheck(window, solution), DualCheck(window, solution, ranks.is_root))
     )
     sums = [primal.recourse_cost, primal.scenario_imbalance_cost, dual.constant, dual.slopes]
-    sum_over_ranks([*sums, primal.scenario_limit_penalty], ranks)
+    sum_over_ranks([*sums, primal.scenario_limit_penalty, primal.imbalance_probability], ranks)
     bound = window.hours * dual.bound()
     worst = ranks.allgather([(h.residuals.worst, h.residuals.where) for h in (primal, dual)])
     (primal_residual, primal_where), (dual_residual, dual_where) = map(
@@ -84,6 +86,8 @@ def certify(window: Window, solution: Solution, ranks: Ranks) -> Certificate:
         recourse_cost=recourse_cost,
         imbalance_cost=imbalance_cost,
         imbalance=ranks.max(primal.imbalance),
+        imbalance_probability=primal.imbalance_probability,
+        expected_imbalance=primal.scenario_imbalance_cost / window.imbalance_cost,
         flow=primal.flow,
         renewable=primal.renewable,
         transfer=primal.transfer,

@@ -30,11 +30,11 @@ class DualCheck:
             self.residuals.cover(duals.interval, duals.scenarios)
             if duals.scenarios is not None or count_nominal:
                 batch = DualBatch.of(window, duals)
-                self._network(batch)
+                self._network(batch, is_nominal=duals.scenarios is None)
                 self._injections(batch, is_nominal=duals.scenarios is None)
         self.residuals.require_cover()
 
-    def _network(self, batch: DualBatch) -> None:
+    def _network(self, batch: DualBatch, is_nominal: bool) -> None:
         """Angles are free, so their reduced costs must vanish: Aᵀ·b·(A·ω + φ + Cᵀ·ψ) = 0."""
         grid = power_flow(self._window.network, batch.out.lines)
         lines, congestion = batch.congestion.index, batch.congestion.values
@@ -52,7 +52,7 @@ class DualCheck:
         self.residuals.note("Kirchhoff's laws", np.abs(reduced).sum(axis=1) / grid.stiffness)
         self.constant -= grid.shift_flow @ spread.sum(axis=1)
         self.constant -= self._rent("a line", np.abs(congestion).sum(axis=0), batch.limit[lines])
-        if self._window.relaxed:
+        if self._window.allows_imbalance(is_nominal):
             ceiling = batch.probability[:, None] * self._window.imbalance_cost
             excess = np.maximum(np.abs(batch.nodal) - ceiling, 0.0)
             self.residuals.note("the imbalance cost", excess.sum(axis=0))

@@ -129,17 +129,23 @@ def _parts(window: Window, solution: Solution) -> dict[str, Floats]:
     return parts
 
 
-def _add_generator_terms(window: Window, batch: DualBatch, now: dict[str, Floats]) -> None:
-    """α = max(0, ω − ε·C_up) and β = max(0, ε·C_down − ω): the smallest valid multipliers."""
+def reserve_values(window: Window, batch: DualBatch) -> tuple[Floats, Floats]:
+    """(J, K) α = max(0, ω − ε·C_up) and β = max(0, ε·C_down − ω): the least valid multipliers."""
     generators, t = window.generators, batch.interval
     omega, weight = batch.nodal[:, generators.block_bus], batch.probability[:, None]
     alpha = np.maximum(omega - weight * generators.redispatch_up_cost[t], 0.0)
     beta = np.maximum(weight * generators.redispatch_down_cost[t] - omega, 0.0)
-    row, block = tripped = batch.out.tripped
-    alpha[tripped] = beta[tripped] = 0.0
+    alpha[batch.out.tripped] = beta[batch.out.tripped] = 0.0
+    return alpha, beta
+
+
+def _add_generator_terms(window: Window, batch: DualBatch, now: dict[str, Floats]) -> None:
+    generators, (row, block) = window.generators, batch.out.tripped
+    alpha, beta = reserve_values(window, batch)
     now["reserve_up_capacity"] += alpha.sum(axis=0)
     now["reserve_down_capacity"] += beta.sum(axis=0)
-    saved = batch.probability[row] * generators.energy_cost[t, block] - omega[tripped]
+    saved = batch.probability[row] * generators.energy_cost[batch.interval, block]
+    saved -= batch.nodal[row, generators.block_bus[block]]
     now["energy_outage"] += np.bincount(block, saved, len(generators.owner))
 
 

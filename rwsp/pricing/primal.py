@@ -16,6 +16,8 @@ from rwsp.pricing.storage import check_levels
 from rwsp.window.data import Window
 from rwsp.window.solution import Columns, Operation, Solution
 
+_SOME_MW = 1e-6
+
 
 class PrimalCheck:
     """Costs are in $/h. Scenario terms cover only this rank's share."""
@@ -29,6 +31,7 @@ class PrimalCheck:
         self.bid_cost = self._first_stage() + penalties(window, dispatch, self.residuals)
         self.recourse_cost = np.zeros(length)
         self.scenario_imbalance_cost = np.zeros(length)
+        self.imbalance_probability = np.zeros(length)
         self.imbalance = np.zeros((length, len(network.buses)))
         self.nominal_imbalance = np.zeros((length, len(network.buses)))
         self.flow = np.zeros((length, len(network.lines)))
@@ -125,7 +128,7 @@ class PrimalCheck:
         ]:
             if len(bus):
                 injection += sum_rows(values, bus, buses)
-        if window.relaxed:
+        if window.allows_imbalance(batch.is_nominal):
             injection[operation.imbalance.index] += self._imbalance(operation, batch)
         grid = power_flow(window.network, out.lines)
         flow, unbalanced = grid.flows(injection, forward - reverse, out.further)
@@ -151,12 +154,13 @@ class PrimalCheck:
     def _imbalance(self, operation: Operation, batch: Batch) -> Floats:
         t, at, values = batch.interval, operation.imbalance.index, _by_row(operation.imbalance)
         size = np.abs(values)
-        self.imbalance[t, at] = np.maximum(self.imbalance[t, at], size.max(axis=1))
+        self.imbalance[t, at] = np.maximum(self.imbalance[t, at], size.max(axis=1, initial=0.0))
         if batch.is_nominal:
             self.nominal_imbalance[t, at] = values[:, 0]
         else:
             expected = (size @ batch.probability).sum()
             self.scenario_imbalance_cost[t] += self._window.imbalance_cost * expected
+            self.imbalance_probability[t] += batch.probability @ (size.sum(axis=0) > _SOME_MW)
         return values
 
 

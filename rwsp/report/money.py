@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from rwsp.case.kinds.kind import PRODUCTS
 from rwsp.report import style
 from rwsp.report.style import AMBER, BLUE, GREY, INK, RULE_COLOURS, SKY, Chart, canvas, scale
 from rwsp.report.timeline import Timeline
@@ -15,9 +17,43 @@ from rwsp.results.tables import Results
 from rwsp.runner.display import dollars
 from rwsp.study.display import money
 
-_GENERATORS = 12
+_GENERATORS, _BEST, _WORST = 12, 15, 3
 _HALF_CENT = 0.005
 _SMALLEST_GAP = 1e-10
+
+
+def profit(results: Results, time: Timeline) -> Iterator[Chart]:
+    audit, ledger = results.audit, results.settlement
+    if audit.empty:
+        return
+    own = audit[audit["pricing"] == audit["pricing"].iloc[0]].set_index("generator")
+    paid = ledger[ledger["kind"].isin(["generator", "storage"]) & ledger["item"].isin(PRODUCTS)]
+    revenue = paid.groupby("party")["amount"].sum().reindex(own.index)
+    fixed, owed = own["fixed_cost"].fillna(0.0), own["make_whole"].fillna(0.0)
+    units = pd.DataFrame(
+        {
+            "Paid": revenue,
+            "Offered cost": revenue - own["profit"],
+            "Fixed cost": fixed,
+            "Make-whole": owed,
+            "Profit": own["profit"] - fixed + owed,
+        }
+    ).sort_values("Profit", ascending=False, kind="stable")
+    shown = units if len(units) <= _BEST + _WORST else units.iloc[np.r_[:_BEST, -_WORST:0]]
+    figure, (axes,) = canvas(1.1 + 0.22 * len(shown))
+    colours = np.where(shown["Profit"] < 0, AMBER, BLUE)
+    bars = axes.barh(range(len(shown)), shown["Profit"], 0.68, color=colours)
+    axes.bar_label(bars, map(money, shown["Profit"]), padding=4, color=style.MUTED)
+    axes.margins(x=0.12)
+    style.named_rows(axes, shown.index, "Unit")
+    scale(axes.xaxis, "Profit ($)")
+    caption = (
+        style.leading(len(shown), len(units), "units", "that earn the most and the least")
+        + ": payments for energy and reserve, less offered and fixed costs, plus any make-whole "
+        f"payment. Together they earn {dollars(units['Profit'].sum())}."
+    )
+    table = units.map(dollars).rename_axis("Unit").reset_index()
+    yield Chart("profit", "Profit", caption, figure, ("Every unit", table))
 
 
 def lost_opportunity(results: Results, time: Timeline) -> Iterator[Chart]:

@@ -5,65 +5,52 @@ from __future__ import annotations
 import io
 import os
 import re
-import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import matplotlib.style
+import matplotlib
 from markupsafe import Markup
 
 from decomposition.keywords import suggests_keywords
 from rwsp.errors import InputError
 from rwsp.paths import output_path
-from rwsp.report import limits, money, prices, quantities, schedule, storage
+from rwsp.report.charts import run_charts
 from rwsp.report.study import study_charts
-from rwsp.report.style import STYLE, Chart
-from rwsp.report.timeline import Timeline
+from rwsp.report.style import Chart, styled
 from rwsp.results import journal
 from rwsp.results.load import load_results
 from rwsp.results.summary import shortfalls
 from rwsp.results.tables import Results
-from rwsp.runner.display import counted, make_whole_amounts, quantity, shortfall_lines
+from rwsp.runner.display import counted, make_whole_amounts, quantity, sample_lines, shortfall_lines
 from rwsp.study import display
 from rwsp.study.claims import CLAIMS
 from rwsp.study.results import Study, holds_study, load_study
 
 _PAGE = "report.html"
 _CREATOR = "rwsp report"  # near the start of each file, which tells ours from a user's
-_RUN_CHARTS = (
-    quantities.dispatch,
-    schedule.schedule,
-    quantities.reserve,
-    quantities.offers,
-    quantities.renewables,
-    storage.storage,
-    prices.bus_prices,
-    prices.components,
-    prices.congestion,
-    prices.links,
-    limits.limits,
-    money.lost_opportunity,
-    schedule.make_whole,
-    money.settlement,
-    money.convergence,
-)
 
 
 @suggests_keywords
-def write_report(folder: str | Path) -> Path:
-    """Write `report.html` and `figures/` in a run's or a study's folder. Gives the page's path."""
-    folder, sections = output_path(folder), []
-    files: dict[str, bytes] = {}
-    if holds_study(folder):
-        study = load_study(folder)
-        facts, charts = _study_facts(study), study_charts(study)
+def write_report(folder: str | Path | Results, out: str | Path | None = None) -> Path:
+    """Write `report.html` and `figures/` in a run's or a study's folder. Gives the page's path.
+
+    With `out`, they go to that folder instead, or the page alone to that .html file. `Results`
+    may stand in for the folder, and `out` is then report.html unless it is given.
+    """
+    if isinstance(folder, Results):
+        facts, charts = _run_facts(folder), run_charts(folder)
+        target = output_path(_PAGE if out is None else out)
     else:
-        results = load_results(folder)
-        facts, charts = _run_facts(results), run_charts(results)
-    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has fonts of its own
+        source, target = output_path(folder), output_path(folder if out is None else out)
+        if holds_study(source):
+            study = load_study(source)
+            facts, charts = _study_facts(study), study_charts(study)
+        else:
+            results = load_results(source)
+            facts, charts = _run_facts(results), run_charts(results)
+    sections, files = [], dict[str, bytes]()
+    with styled():
         for chart in charts:
             svg = None
             if chart.figure is not None:
@@ -77,14 +64,11 @@ def write_report(folder: str | Path) -> Path:
         undefined=jinja2.StrictUndefined,
     )
     page = templates.get_template("page.html.j2").render(facts, sections=sections, creator=_CREATOR)
-    _save(folder, files | {_PAGE: page.encode()})
-    return folder / _PAGE
-
-
-def run_charts(results: Results) -> Iterator[Chart]:
-    time = Timeline(results)
-    for draw in _RUN_CHARTS:
-        yield from draw(results, time)
+    if target.suffix == ".html" and not target.is_dir():
+        _save(target.parent, {target.name: page.encode()}, claim=False)
+        return target
+    _save(target, files | {_PAGE: page.encode()}, claim=True)
+    return target / _PAGE
 
 
 def _images(chart: Chart) -> dict[str, bytes]:
@@ -105,16 +89,18 @@ def _inline(svg: str) -> Markup:
     return Markup(re.sub(r'<g id="[^"]*"', "<g", svg))
 
 
-def _save(folder: Path, files: dict[str, bytes]) -> None:
+def _save(folder: Path, files: dict[str, bytes], claim: bool) -> None:
     try:
         for path in map(folder.joinpath, files):
             if os.path.lexists(path) and _CREATOR.encode() not in path.read_bytes()[:2000]:
                 raise InputError(f"{path} is in the way, and rwsp did not write it. Move it.")
-        (folder / "figures").mkdir(exist_ok=True)
-        journal.claim(folder, *files)  # so that they go when the results are replaced
+        for parent in {folder.joinpath(name).parent for name in files}:
+            parent.mkdir(parents=True, exist_ok=True)
+        if claim:
+            journal.claim(folder, *files)  # so that they go when the results are replaced
         for name, data in files.items():
             # A run may be writing here too, so its draft file is not ours to use.
-            draft = folder / journal.PRIVATE / f"report.{os.getpid()}"
+            draft = folder / (journal.PRIVATE if claim else "") / f".report.{os.getpid()}"
             draft.write_bytes(data)
             draft.replace(folder / name)
     except OSError as error:
@@ -141,8 +127,11 @@ def _run_facts(results: Results) -> dict[str, Any]:
     short = shortfalls(windows, settings["interval_minutes"] / 60)  # older summaries lack them
     if windows["realised_shed_mw"].notna().any():
         headline["Load shed in real time"] = f"{quantity(short.get('shed', {}).get('mwh', 0))} MWh"
+    if results.dispatch["co2_t"].notna().any():
+        headline["Emissions"] = f"{quantity(results.dispatch['co2_t'].sum())} t CO₂"
     buses = results.bus_prices["bus"].nunique()
-    notes = shortfall_lines(short) + [text for text in windows["warning"] if text]
+    notes = shortfall_lines(short) + sample_lines(summary)
+    notes += [text for text in windows["warning"] if text]
     if "approximate" in summary["status"]:
         notes.insert(0, "Prices of approximate windows are not exact.")
     if not summary["complete"]:
@@ -160,6 +149,7 @@ def _run_facts(results: Results) -> dict[str, Any]:
         ),
         "headline": headline,
         "notes": notes,
+        "notices": summary.get("notices", []),
         "claims": [],
         "record": {
             "Windows": ", ".join(f"{n:,} {status}" for status, n in summary["status"].items()),
@@ -180,6 +170,7 @@ def _study_facts(study: Study) -> dict[str, Any]:
         "lead": f"Up to {counted(max(v['days'] for v in variants.values()), 'simulated day')} "
         f"under {counted(len(variants), 'variant')}: {display.extent(summary)}",
         "headline": {},
+        "notices": [],
         "notes": ["This study is not complete."] * (not summary["complete"])
         + [f"Left out: {run}" for run in summary["infeasible"]],
         "header": display.HEADER,

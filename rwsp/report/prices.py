@@ -47,6 +47,34 @@ def bus_prices(results: Results, time: Timeline) -> Iterator[Chart]:
     yield Chart("prices", "Prices by bus and time", caption, figure)
 
 
+def duration(results: Results, time: Timeline) -> Iterator[Chart]:
+    if len(time.index) == 1:
+        return
+    buses, loads = results.bus_prices, results.load_prices
+    by_interval = buses.groupby("interval")["lmp"]
+    weighted = loads.assign(weight=loads["demand_mw"].clip(lower=0)).merge(
+        buses, on=["interval", "bus"]
+    )
+    weighted["paid"] = weighted["weight"] * weighted["lmp"]
+    mean = time.total(weighted, "paid") / time.total(weighted, "weight")
+    curves = [
+        ("Dearest bus", by_interval.max(), AMBER, 1.0),
+        ("Cheapest bus", by_interval.min(), SKY, 1.0),
+        ("Mean by demand", mean.fillna(by_interval.mean()), BLUE, 2.0),
+    ]
+    figure, (axes,) = canvas(3.2)
+    hours = time.hours * np.arange(len(time.index) + 1)
+    for label, prices, colour, width in curves:
+        axes.stairs(np.sort(prices)[::-1], hours, baseline=None, ec=colour, lw=width, label=label)
+    axes.set_xlim(0, hours[-1])
+    _keep_readable(axes)
+    scale(axes.xaxis, "Time at or above the price (h)", 8)
+    scale(axes.yaxis, "LMP ($/MWh)")
+    style.legend(axes)
+    caption = "Each curve has the intervals in the order of its own price, from the dearest down."
+    yield Chart("duration", "Price duration", caption, figure)
+
+
 def _keep_readable(axes: Axes) -> None:
     """Do not magnify round-off where a price is flat."""
     low, high = axes.get_ylim()
@@ -86,7 +114,7 @@ def components(results: Results, time: Timeline) -> Iterator[Chart]:
             paid = units.assign(paid=units[f"{product}_mw"] * units[f"{product}_price_{part}"])
             parts[part.title()] = (time.total(paid, "paid") / bought).where(bought > _TINY, 0.0)
         _parts(axes, time, parts, [SKY, AMBER, RED][: len(parts)])
-        scale(axes.yaxis, f"{way.title()} reserve ($/MW per h)")
+        scale(axes.yaxis, f"{way.title()} reserve ($/MWh)")
     for axes in panels:
         _keep_readable(axes)
         time.label(axes, 8)

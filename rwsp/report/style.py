@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import io
 import unicodedata
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+import matplotlib.style
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 INK, MUTED, RULE = "#22303c", "#66727e", "#e3e7eb"
@@ -66,11 +70,29 @@ class Chart(NamedTuple):
     title: str
     caption: str
     figure: Figure | None  # None where the caption says all there is
+    listing: tuple[str, pd.DataFrame] | None = None  # a title, and a table of text that unfolds
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has fonts of its own
+        yield
+
+
+class _Figure(Figure):
+    """A notebook shows it, even if pyplot was never used."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        with styled():
+            self.savefig(image, format="png")
+        return image.getvalue()
 
 
 def canvas(height: float, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any]:
     """A figure and its axes, in a flat array."""
-    figure = Figure((_WIDTH, height), layout="constrained")
+    figure = _Figure((_WIDTH, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
 
 
@@ -122,7 +144,9 @@ def stacked_bars(axes: Axes, parts: dict[str, pd.Series], colours: Sequence[str]
     axes.grid(True, axis="x")
 
 
-def colour_bar(figure: Figure, colours: Any, axes: Axes, label: str, **options: Any) -> None:
+def colour_bar(
+    figure: Figure | SubFigure, colours: Any, axes: Axes, label: str, **options: Any
+) -> None:
     bar = figure.colorbar(colours, ax=axes, pad=0.015, fraction=0.03, aspect=22, **options)
     bar.outline.set_visible(False)
     scale(bar.ax.yaxis, label)

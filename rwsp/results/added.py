@@ -16,17 +16,26 @@ ADDED: dict[str, dict[str, str]] = {
     "windows": {
         **dict.fromkeys(("fixed_cost", "storage_payments", "limit_rent", "limit_penalty"), "0.0"),
         **{f"{kind}_recoveries": "0" for kind in RECOVERIES},
+        **dict.fromkeys(("imbalance_probability", "expected_imbalance_mw", "rare_draws"), ""),
     },
-    "dispatch": {f"{product}_price_limit": "0.0" for product in PRODUCTS},
+    "dispatch": {f"{product}_price_limit": "0.0" for product in PRODUCTS}
+    | {"fuel": "", "co2_t": ""},
+    "renewable_prices": {"fuel": ""},
+    "bus_prices": {"area": ""},
     "audit": dict.fromkeys(("fixed_cost", "make_whole"), ""),
 }
 # And each new table, with its header. Older results have no rows in it.
 ADDED_TABLES = {
+    "coordinates": "bus,x,y",
+    "drivers": (
+        "interval,scenario,probability,net_error_mw,outages,lmp_part,reserve_up_part,"
+        "reserve_down_part,scenarios,driver"
+    ),
+    "price_parts": "interval,kind,name,product,cause,item,driver,amount",
     "limit_prices": "interval,limit,value,shadow_price,min,max,scheduled_value,penalty_cost,rent",
     "storage_dispatch": (
         "interval,storage,charge_mw,discharge_mw,reserve_up_mw,reserve_down_mw,level_mwh,"
         "charge_price,discharge_price,reserve_up_price,reserve_down_price,lmp,energy_price_limit,"
-        ""
         "charge_price_storage,discharge_price_storage,reserve_up_price_storage,"
         "reserve_down_price_storage,energy_value,bus,energy_min_mwh,energy_max_mwh,"
         "scheduled_level_mwh,bid_cost,actual_charge_mw,actual_discharge_mw"

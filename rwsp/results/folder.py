@@ -15,13 +15,14 @@ from rwsp.case import Case
 from rwsp.errors import InputError, RwspError
 from rwsp.market.award import Award
 from rwsp.market.make_whole import makes_whole
-from rwsp.market.rolling import Step
 from rwsp.results import journal as files
 from rwsp.results.added import ADDED_TABLES, columns_of, completed, empty_table, with_columns
 from rwsp.results.closing import Closing
+from rwsp.results.columns import Table
 from rwsp.results.journal import Journal
 from rwsp.results.load import AUDIT, SUMMARY, TIMELINE, is_timed, load_results, read_summary
-from rwsp.results.rows import INTERVAL_TABLES, rows_of
+from rwsp.results.rows import INTERVAL_TABLES
+from rwsp.results.scenario_files import interval_of
 from rwsp.results.summary import changes, summarise
 from rwsp.results.tables import TABLES, Results
 from rwsp.results.text import read_csv, timeline, write_csv
@@ -62,13 +63,12 @@ class FolderStore:
                     "Add --resume to go on from them, or --force to replace them."
                 )
 
-    def add(self, step: Step) -> None:
-        tables = rows_of(step)
+    def add(self, tables: dict[str, Table], award: Award) -> None:
         # A method may add a column in any window, and the earlier columns must keep their places.
-        blank = np.full(len(step.cleared.iterations), np.nan)
+        blank = np.full(len(tables["iterations"]["iteration"]), np.nan)
         earlier = dict.fromkeys(self._columns.get("iterations", ()), blank)
         tables["iterations"] = earlier | tables["iterations"]
-        additions = {_AWARDS: (b"\n", step.award.to_bytes())}
+        additions = {_AWARDS: (b"\n", award.to_bytes())}
         if "timestamp" in self._timeline and not self.awards:
             additions[TIMELINE] = write_csv(self._timeline)
         for name, rows in tables.items():
@@ -77,7 +77,7 @@ class FolderStore:
             for name in tables:
                 self._widen(name, columns_of(additions[f"{name}.csv"][0]))
             self._journal.commit(additions, run=self._run, finished=len(self.awards) + 1)
-        self.awards.append(step.award)
+        self.awards.append(award)
 
     def finish(self, closing: Closing) -> dict[str, Any]:
         """The summary."""
@@ -153,7 +153,9 @@ class FolderStore:
         self.awards = Award.from_bytes(journal.read(_AWARDS)[1])
         if finished < count:  # the summary, the audit and any report are about to be out of date
             (self._folder / SUMMARY).unlink(missing_ok=True)
-            files.remove_owned(self._folder, keep=_GROWING)
+            ours = files.owned(self._folder)
+            whole = {name for name in ours if interval_of(name) in range(finished)}
+            files.remove_owned(self._folder, keep=_GROWING | whole)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

@@ -17,7 +17,7 @@ from rwsp.results.text import read_csv, read_timeline
 
 SUMMARY, AUDIT = "summary.json", "audit.csv"  # written last, once the run is complete
 TIMELINE = "intervals.csv"  # only where the case has timestamps
-_NO_AUDIT = b"pricing,generator,profit,lost_opportunity_cost,fixed_cost,make_whole\n"
+NO_AUDIT = b"pricing,generator,profit,lost_opportunity_cost,fixed_cost,make_whole\n"
 
 
 @suggests_keywords
@@ -41,7 +41,7 @@ def load_results(folder: str | Path) -> Results:
             return empty_table(table)
         if journal is None:
             return (folder / name).read_bytes()
-        return _NO_AUDIT if name == AUDIT else b"".join(journal.read(name))
+        return NO_AUDIT if name == AUDIT else b"".join(journal.read(name))
 
     name, tables = TIMELINE, {}
     try:

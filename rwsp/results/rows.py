@@ -5,15 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from decomposition.types import Ints
+from rwsp.case import Case
 from rwsp.case.components import Network
 from rwsp.case.kinds import FORECAST, KINDS, SCHEDULED
 from rwsp.case.kinds.kind import Awarded, Forecast, Scheduled, Served, product_columns
 from rwsp.grid.topology import topology
+from rwsp.market.explanation import Explanation
 from rwsp.market.rolling import Step
-from rwsp.results.columns import Table, column, table
+from rwsp.results.columns import Table, column, stack, table
 
 
-def rows_of(step: Step) -> dict[str, Table]:
+def rows_of(step: Step, explanation: Explanation, case: Case) -> dict[str, Table]:
     """Each of the `INTERVAL_TABLES`."""
     columns: dict[str, dict] = {}
     for scheduled in SCHEDULED:
@@ -24,7 +26,41 @@ def rows_of(step: Step) -> dict[str, Table]:
         columns |= {name: build(served) for name, build in forecast.results.items()}
     start = step.cleared.window.start
     by_kind = {name: table(interval=start, **own) for name, own in columns.items()}
-    return by_kind | {name: build(step) for name, build in _BUILDERS.items()}
+    tables = by_kind | _explained(start, explanation) | {"coordinates": _coordinates(start, case)}
+    tables |= {name: build(step) for name, build in _BUILDERS.items()}
+
+    tags, energy = case.tags, tables["dispatch"]["energy_mw"]
+    tables["dispatch"] |= table(fuel=tags.generator_fuel, co2_t=case.hours * energy * tags.co2)
+    tables["renewable_prices"]["fuel"] = column(tags.renewable_fuel)
+    tables["bus_prices"]["area"] = column(tags.area)
+    warnings = "; ".join([*step.warnings, *explanation.rare_draws])
+    tables["windows"] |= table(rare_draws=len(explanation.rare_draws), warning=warnings)
+    return tables
+
+
+def _explained(start: int, explanation: Explanation) -> dict[str, Table]:
+    drivers = explanation.drivers
+    products = ("lmp", "reserve_up", "reserve_down")
+    return {
+        "drivers": table(
+            interval=start,
+            scenario=drivers.names,
+            probability=drivers.probability,
+            net_error_mw=drivers.net_error,
+            outages=drivers.outages,
+            **{f"{product}_part": drivers.price[:, i] for i, product in enumerate(products)},
+            scenarios=drivers.count,
+            driver=np.arange(len(drivers.names)),
+        ),
+        "price_parts": stack([table(interval=start, **own._asdict()) for own in explanation.parts]),
+    }
+
+
+def _coordinates(start: int, case: Case) -> Table:
+    """They never change, so only the first interval has rows."""
+    (x, y), is_first = case.tags.place, start == 0
+    placed = np.flatnonzero(np.isfinite(x + y) & is_first)
+    return table(bus=_bus_names(case.network, placed), x=x[placed], y=y[placed])
 
 
 def _windows(step: Step) -> Table:
@@ -40,6 +76,8 @@ def _windows(step: Step) -> Table:
         solve_seconds=cleared.seconds,
         scenarios=cleared.window.scenarios.count,
         imbalance_mw=certificate.imbalance.sum(axis=1).max(),
+        imbalance_probability=certificate.imbalance_probability[0],
+        expected_imbalance_mw=certificate.expected_imbalance[0],
         **{f"{kind}_recoveries": count for kind, count in cleared.recoveries.items()},
         method_gap=cleared.iterations[-1].gap if cleared.iterations else np.nan,
         primal_residual=certificate.primal_residual,
@@ -47,7 +85,6 @@ def _windows(step: Step) -> Table:
         **step.settlement.totals,
         realised_shed_mw=real_time.shed.sum() if real_time else np.nan,
         realised_imbalance_mw=np.abs(real_time.imbalance).sum() if real_time else np.nan,
-        warning="; ".join(step.warnings),
     )
 
 
@@ -201,4 +238,10 @@ _BUILDERS = {
     "settlement": _settlement,
     "windows": _windows,
 }
-INTERVAL_TABLES = (*(name for kind in KINDS for name in kind.results), *_BUILDERS)
+INTERVAL_TABLES = (
+    *(name for kind in KINDS for name in kind.results),
+    "drivers",
+    "price_parts",
+    "coordinates",
+    *_BUILDERS,
+)

@@ -9,6 +9,7 @@ import platform
 from contextlib import suppress
 from dataclasses import asdict
 from importlib import metadata
+from textwrap import shorten
 from typing import Any
 
 import pandas as pd
@@ -67,6 +68,7 @@ def describe_run(
         "versions": {**versions(), "mpi": mpi},
         "input_hash": hashlib.sha256(json.dumps(digests).encode()).hexdigest(),
         "inputs": digests,
+        "notices": [shorten(notice, 400, placeholder=" ...") for notice in case.notices],
     }
     return json.loads(json.dumps(description, default=_as_json))
 
@@ -111,6 +113,8 @@ def summarise(run: dict[str, Any], windows: pd.DataFrame, audit: pd.DataFrame) -
             "make_whole_by_pricing": {rule: float(total) for rule, total in owed.items()},
         },
         "shortfalls": shortfalls(windows, hours),
+        "scenario_imbalance": scenario_imbalance(windows, hours),
+        "rare_draws": int((windows["rare_draws"] > 0).sum()),
         "certificate": {
             name: float(windows[name].max()) for name in ("primal_residual", "dual_residual", "gap")
         },
@@ -126,6 +130,19 @@ def shortfalls(windows: pd.DataFrame, hours: float) -> dict[str, dict[str, float
             energy, peak = hours * float(power.sum()), float(power.max())
             found[kind] = {"mwh": energy, "peak_mw": peak, "intervals": len(power)}
     return found
+
+
+def scenario_imbalance(windows: pd.DataFrame, hours: float) -> dict[str, float]:
+    """How likely and how large imbalance is in the binding intervals' scenarios, if it occurs."""
+    chance, expected = windows["imbalance_probability"], windows["expected_imbalance_mw"]
+    if not (chance > 0).any():
+        return {}
+    return {
+        "mean_probability": float(chance.mean()),
+        "peak_probability": float(chance.max()),
+        "mean_size_mw": float(expected.sum() / chance.sum()),
+        "expected_mwh": hours * float(expected.sum()),
+    }
 
 
 def changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:

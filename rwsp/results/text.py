@@ -15,11 +15,11 @@ from rwsp.case.kinds import KINDS
 from rwsp.results.columns import Table, table
 from rwsp.tables.names import escape, unescape
 
-_TIMES = ("window", "interval")
+TIMES = ("window", "interval")
 _NAMES = (*(kind.name for kind in KINDS), "bus", "from_bus", "to_bus", "line", "link")
-_NAMES += ("limit", "party")
-_TEXT = (*_NAMES, "status", "warning", "kind", "item", "pricing")
-_COUNTS = (*_TIMES, "iteration", "iterations", "scenarios", "block", "in_service")
+_NAMES += ("limit", "party", "scenario", "outages", "name", "item", "fuel", "area")
+_TEXT = (*_NAMES, "status", "warning", "kind", "pricing", "product", "cause")
+_COUNTS = (*TIMES, "iteration", "iterations", "scenarios", "block", "in_service", "driver")
 # Older pandas misses the last digit unless given this option, and newer pandas warns of it.
 _IS_EXACT = pd.read_csv(io.StringIO("x\n30399.940000000002"))["x"][0] == 30399.940000000002
 EVERY_DIGIT: dict[str, Any] = {} if _IS_EXACT else {"float_precision": "round_trip"}
@@ -51,10 +51,11 @@ def write_csv(columns: Table, labels: np.ndarray | None = None) -> tuple[bytes, 
     """The header line and the rows. Numbers keep every digit, and NaN is blank."""
     cells = []
     for name, values in columns.items():
-        if labels is not None and name in _TIMES:
+        if labels is not None and name in TIMES:
             values = labels[values]
         elif name in _NAMES:
-            values = np.array([escape(text) for text in values], dtype=object)
+            escaped = {text: escape(str(text)) for text in set(values)}
+            values = np.array([escaped[text] for text in values], dtype=object)
         blank = values != values
         cells.append(
             (np.where(blank, "", values.astype(object)) if blank.any() else values).tolist()
@@ -68,7 +69,7 @@ def read_csv(data: bytes, times: pd.Series | None = None) -> pd.DataFrame:
     header = next(csv.reader([data.partition(b"\n")[0].decode("utf-8-sig")]), [])
     frame = pd.read_csv(
         io.BytesIO(data),
-        dtype=dict.fromkeys(_TEXT + (() if times is None else _TIMES), str),
+        dtype=dict.fromkeys(_TEXT + (() if times is None else TIMES), str),
         keep_default_na=False,
         na_values={name: [""] for name in header if name not in _TEXT},
         low_memory=False,
@@ -77,14 +78,22 @@ def read_csv(data: bytes, times: pd.Series | None = None) -> pd.DataFrame:
     for name in frame.columns.intersection(_NAMES):
         frame[name] = frame[name].map({text: unescape(text) for text in frame[name].unique()})
     if times is not None:
-        for name in frame.columns.intersection(_TIMES):
+        for name in frame.columns.intersection(TIMES):
             frame[name] = times.loc[frame[name]].array
     return _typed(frame)
 
 
 def to_frame(columns: Table, intervals: pd.Index) -> pd.DataFrame:
-    labelled = {k: intervals.take(v) if k in _TIMES else v for k, v in columns.items()}
+    labelled = {k: intervals.take(v) if k in TIMES else v for k, v in columns.items()}
     return _typed(pd.DataFrame(labelled))
+
+
+def from_frame(frame: pd.DataFrame, intervals: pd.Index) -> Table:
+    """The reverse of `to_frame`."""
+    return {
+        str(name): intervals.get_indexer(values) if name in TIMES else values.to_numpy()
+        for name, values in frame.items()
+    }
 
 
 def _typed(frame: pd.DataFrame) -> pd.DataFrame:

@@ -125,6 +125,7 @@ def closing_summary(summary: dict[str, Any]) -> str:
         f"{counted(summary['intervals'], 'window')} solved in {totals['solve_seconds']:.2f} s: "
         f"{statuses}.",
         *shortfall_lines(summary["shortfalls"]),
+        *sample_lines(summary),
         f"Certificate, at worst: gap {worst['gap']:.0e}, primal residual "
         f"{worst['primal_residual']:.0e} MW, dual residual {worst['dual_residual']:.0e} $/MWh.",
         "",
@@ -162,6 +163,22 @@ def shortfall_lines(shortfalls: dict[str, dict[str, Any]]) -> list[str]:
         f"{quantity(found['mwh'])} MWh in all, and {quantity(found['peak_mw'])} MW at the most."
         for kind, found in shortfalls.items()
     ]
+
+
+def sample_lines(summary: dict[str, Any]) -> list[str]:
+    lines = []
+    if found := summary.get("scenario_imbalance"):  # older summaries lack it
+        lines.append(
+            f"Scenarios are out of balance with a probability of {found['mean_probability']:.2g} "
+            f"an interval ({found['peak_probability']:.2g} at the most), and then by "
+            f"{quantity(found['mean_size_mw'])} MW on average."
+        )
+    if count := summary.get("rare_draws"):
+        lines.append(
+            f"One rare draw decides a reserve in {counted(count, 'window')}. "
+            "See the column `warning` of windows.csv."
+        )
+    return lines
 
 
 def quantity(amount: float) -> str:

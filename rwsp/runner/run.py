@@ -8,10 +8,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from decomposition.highs import own_pool
 from decomposition.launcher import fail_together, mismatch
 from decomposition.ranks import Ranks, world
 from rwsp.case import Case, load_case
+from rwsp.case.own_scenarios import OwnScenarios
+from rwsp.case.settings import Sampling
 from rwsp.errors import InputError
 from rwsp.market.rolling import Callback
 from rwsp.methods.interface import Method
@@ -28,15 +32,18 @@ def run(
     *,
     intervals: int | None = None,
     window: int | None = None,
-    scenarios: int | None = None,
+    scenarios: int | OwnScenarios | None = None,
     seed: int | None = None,
     n_minus_1: bool = False,
+    design: str | None = None,
+    imbalance: str | None = None,
     reduce: int | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     strict: bool = False,
     reserve_requirement: float | None = None,
     deviation_charge: str = "expected",
+    scenario_results: bool = False,
     resume: bool = False,
     force: bool = False,
     progress: bool = False,
@@ -50,10 +57,14 @@ def run(
     or your own object with `solve(window, context)`. `callback(interval, iteration)` is called on
     the root after each of the method's iterations. Under MPI, every rank of `comm` (by default,
     of the job) must call this, and every one gets the results.
+
+    `scenarios` is a number to sample, or your own errors in MW above the forecast. These are an
+    array (scenarios, intervals of a window, loads and then renewables), a pair of that and the
+    probabilities, or a function `sampler(forecast, count, rng)` that draws such an array.
     """
     with together(comm) as ranks:
         job = Job(
-            adjusted(case, window, scenarios, seed, n_minus_1),
+            adjusted(case, window, scenarios, seed, n_minus_1, design, imbalance),
             method,
             ranks,
             [name for name in inspect.signature(run).parameters if name != "method_options"],
@@ -64,6 +75,7 @@ def run(
             reduce=reduce,
             reserve_requirement=reserve_requirement,
             deviation_charge=deviation_charge,
+            scenario_results=scenario_results,
             **method_options,
         )
         display = progress_display() if progress else Display()
@@ -85,12 +97,24 @@ def together(comm: Any = None) -> Iterator[Ranks]:
 def adjusted(
     case: Case | str | Path,
     window: int | None = None,
-    scenarios: int | None = None,
+    scenarios: int | OwnScenarios | None = None,
     seed: int | None = None,
     n_minus_1: bool = False,
+    design: str | None = None,
+    imbalance: str | None = None,
 ) -> Case:
     """The case with the options that override its settings."""
     case = case if isinstance(case, Case) else load_case(case)
-    changes = {"window": window, "n_minus_1": n_minus_1 or None}
-    changes = {name: value for name, value in changes.items() if value is not None}
-    return (case.replace(**changes) if changes else case).resample(scenarios, seed)
+    changes = _given(window=window, n_minus_1=n_minus_1 or None, imbalance=imbalance)
+    if not (callable(scenarios) or isinstance(scenarios, tuple | list | np.ndarray)):
+        count: Any = scenarios
+        return (case.replace(**changes) if changes else case).resample(count, seed, design)
+    if design == "balanced" and not callable(scenarios):
+        raise InputError("An array of scenarios has its own weights, so leave the design out.")
+    if drawing := _given(seed=seed, design=design):
+        changes["sampling"] = (case.settings.sampling or Sampling()).model_dump() | drawing
+    return (case.replace(**changes) if changes else case).with_scenarios(scenarios)
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}

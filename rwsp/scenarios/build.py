@@ -8,9 +8,11 @@ from decomposition.ranks import Ranks
 from decomposition.types import Ints
 from rwsp.case import Case
 from rwsp.case.limits import require_memory
-from rwsp.scenarios import listed, sampled
+from rwsp.case.own_scenarios import GivenErrors
+from rwsp.scenarios import listed
 from rwsp.scenarios.contingencies import contingencies
 from rwsp.scenarios.outages import Patterns
+from rwsp.scenarios.sampled import sample
 from rwsp.scenarios.share import Scenarios
 
 
@@ -40,9 +42,10 @@ def scenarios_at(case: Case, start: int, ranks: Ranks) -> Scenarios:
     outage = np.zeros((length, len(share)), np.int32)
     patterns = Patterns(len(case.network.lines))
     if sampling:
-        total, probability = float(ordinary > 0), np.full(len(own), 1 / max(ordinary, 1))
-        sampled.sample_errors(case, sampling, start, own, errors[:, : len(own)])
-        sampled.sample_outages(case, sampling, start, own, patterns, outage[:, : len(own)])
+        given = case.own_scenarios
+        total = float(given.probability.sum() if isinstance(given, GivenErrors) else ordinary > 0)
+        into = errors[:, : len(own)], outage[:, : len(own)]
+        probability = sample(case, sampling, start, own, patterns, *into)
     else:
         names, weights = listed.listed_scenarios(case, start)
         total, probability = float(weights.sum()), weights[own.start : own.stop]
@@ -62,6 +65,21 @@ def scenarios_at(case: Case, start: int, ranks: Ranks) -> Scenarios:
     total = 1.0 if total > room - 1e-12 else total + float(chance.sum())
     probability = np.r_[probability, chance[extra]]
     return Scenarios(count, total, share.start, probability, errors, outage, patterns.outages())
+
+
+def scenario_names(case: Case, start: int, scenarios: Scenarios, numbers: Ints) -> list[str]:
+    """A listed scenario has its name, a sampled one its number from 1, and a single outage n-1."""
+    numbers = numbers if scenarios.origin is None else scenarios.origin[numbers]
+    equipment = contingencies(case, start)[0]
+    ordinary = scenario_count(case, start) - len(equipment)
+    names = (numbers + 1).astype(str).astype(object)
+    if ordinary and not case.sampling:
+        own = listed.listed_scenarios(case, start)[0][numbers.clip(max=ordinary - 1)]
+        names = case.contents.tables["scenarios"].labels["scenario"].to_numpy()[own]
+    items = (*case.network.lines, *case.generators.names)
+    for i in np.flatnonzero(numbers >= ordinary):
+        names[i] = f"n-1 {items[equipment[numbers[i] - ordinary]]}"
+    return names.tolist()
 
 
 def _share_of_day(case: Case, ranks: Ranks) -> Ints:

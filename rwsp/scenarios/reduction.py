@@ -73,7 +73,8 @@ def reduce(scenarios: Scenarios, keep: int) -> tuple[Scenarios, int]:
         for s in orphans:
             heir[s] = closest[np.linalg.norm(errors[closest] - errors[s], axis=1).argmin()]
     probability = np.bincount(chosen.searchsorted(heir), scenarios.probability).astype(float)
-    return replace(take(scenarios, chosen), count=keep, probability=probability), len(members)
+    kept = replace(take(scenarios, chosen), count=keep, probability=probability, origin=chosen)
+    return kept, len(members)
 
 
 def take(scenarios: Scenarios, positions: Ints) -> Scenarios:

@@ -22,6 +22,7 @@ class Scenarios:
     errors: Floats  # (W, S, D + R) MW above the forecast: demand, then availability
     outage: Ints  # (W, S) positions in `outages`
     outages: tuple[Outage, ...]  # distinct; each lists all that is out, known outages included
+    origin: Ints | None = None  # (count,) after a reduction, the number that each had before it
 
     def __len__(self) -> int:
         return len(self.probability)

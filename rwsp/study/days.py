@@ -16,7 +16,7 @@ from decomposition.types import Floats
 from rwsp.case import Case
 from rwsp.case.history import error_paths
 from rwsp.case.settings import Sampling
-from rwsp.scenarios.sampled import transition
+from rwsp.scenarios.laws import transition
 from rwsp.study.plan import Plan
 
 

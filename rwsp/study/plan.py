@@ -156,7 +156,7 @@ def _variant(
         return f"variants.{name}.{key}" if key in own.model_fields_set else key
 
     design = spec.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
-    changes = design.model_dump(include={"window", "n_minus_1"}, exclude_none=True)
+    changes = design.model_dump(include={"window", "n_minus_1", "imbalance"}, exclude_none=True)
     edits = []
     for prefix, source in (("", spec), (f"variants.{name}.", own)):
         for group, values in source.generators.items():
@@ -170,7 +170,8 @@ def _variant(
                 else:
                     hint = suggestion(column, _COLUMNS) or f" Use one of {', '.join(_COLUMNS)}."
                     problems.add(f"{where}.{column}", f"is no offer or limit of a unit.{hint}")
-    case = case.replace(**changes, **_edited(case, edits)).resample(design.scenarios)
+    case = case.replace(**changes, **_edited(case, edits))
+    case = case.resample(design.scenarios, design=design.design)
     check_memory(case, Ranks())
 
     bids, units = design.bids, case.generators

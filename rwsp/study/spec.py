@@ -34,6 +34,8 @@ class Design(_Table):
     window: int | None = Field(default=None, ge=1)
     scenarios: int | None = Field(default=None, ge=0)
     n_minus_1: bool | None = None
+    design: Literal["random", "balanced"] | None = None
+    imbalance: Literal["fallback", "priced"] | None = None
     reserve_requirements: list[Share] = [0.03, 0.0, 0.01, 0.02, 0.05, 0.1]
     generators: dict[str, dict[str, Annotated[float, Field(allow_inf_nan=True)]]] = {}
     bids: Bids = Bids(days=0)

@@ -21,6 +21,7 @@ class Column:
     low: float = -LARGEST
     high: float = LARGEST
     defines: bool = False  # its labels make the timeline that other tables refer to
+    describes: bool = False  # it decides nothing, and stays out of the table's digest
 
     @property
     def numeric(self) -> bool:

@@ -123,10 +123,12 @@ class Digest:
         self._header: list[str] = []
 
     def add(self, table: Table) -> Digest:
-        block = np.column_stack([*table.columns.values(), table.matrix]) + 0.0  # no −0
+        idle = {column.name for column in table.schema.columns if column.describes}
+        columns = {name: values for name, values in table.columns.items() if name not in idle}
+        block = np.column_stack([*columns.values(), table.matrix]) + 0.0  # no −0
         self._values.update(np.where(np.isnan(block), np.nan, block).astype("<f8").tobytes())
         if not self._header:
-            self._header = [*table.columns, *table._member_names()]
+            self._header = [*columns, *table._member_names()]
             for column in table.schema.columns:
                 if column.holds == "name" or column.defines:
                     self._header += map(str, table.labels[column.name])

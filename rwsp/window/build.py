@@ -56,6 +56,7 @@ def window_at(
         previous_high=np.where(returning, np.nan, previous[1]),
         scenarios=share,
         imbalance_cost=case.settings.imbalance_cost,
+        priced=case.settings.imbalance == "priced",
         limits=case.limits and case.limits.during(span.start, span.stop),
         interfaces=case.interfaces and case.interfaces.during(span.start, span.stop),
         fleets={

@@ -40,6 +40,7 @@ class Window:
     scenarios: Scenarios
     imbalance_cost: float  # $/MWh
     relaxed: bool = False  # buses (and a reserve requirement) may be short at `imbalance_cost`
+    priced: bool = False  # a scenario's buses may be so even if the window is not relaxed
     reserve_requirement: Floats | None = None  # (W,) MW each way: the deterministic benchmark
     fleets: Mapping[str, Fleet] = field(default_factory=dict)  # by kind
     limits: UnitLimits | None = None  # the user's own, on output and reserves
@@ -48,6 +49,10 @@ class Window:
     @property
     def length(self) -> int:
         return len(self.demand)
+
+    def allows_imbalance(self, nominal: bool) -> bool:
+        """In the nominal case, or else in the scenarios."""
+        return self.relaxed or (self.priced and not nominal)
 
     @property
     def all_limits(self) -> list[Limits]:

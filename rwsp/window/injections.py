@@ -37,9 +37,9 @@ class Injections:
             for kind in FORECAST
         }
         self.transfer = self._add(transfers.to_bus, item=transfers.item, in_nominal=True)
-        everywhere = np.arange(len(window.network.buses) * window.relaxed)
-        self.short = self._add(everywhere, in_nominal=True)
-        self.long = self._add(everywhere, sign=-1.0, in_nominal=True)
+        everywhere = np.arange(len(window.network.buses) * window.allows_imbalance(nominal=False))
+        self.short = self._add(everywhere, in_nominal=window.relaxed)
+        self.long = self._add(everywhere, sign=-1.0, in_nominal=window.relaxed)
         self._entries.append((transfers.from_bus, self.transfer, -np.ones(len(self.transfer))))
         buses, interfaces = len(window.network.buses), window.interfaces
         self.places = buses + len(interfaces or ())

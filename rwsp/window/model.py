@@ -59,7 +59,7 @@ def build_model(window: Window, weights: Mapping[int, float]) -> pyo.ConcreteMod
 def build_nominal(case: Block, model: Block, window: Window) -> None:
     """The forecast, served by the scheduled energy."""
     lines_out = _mask([window.lines_out] * window.length, len(window.network.lines))
-    variable_network(case, window, ~lines_out, window.availability)
+    variable_network(case, window, ~lines_out, window.availability, nominal=True)
     bus = window.generators.block_bus
     supply = [(t, bus[k], g) for (t, k), g in model.energy.items()]
     constraint_bus_balance(case, window, supply, window.demand)
@@ -77,7 +77,7 @@ def build_scenario(case: Block, model: Block, window: Window, s: int) -> None:
     demand = window.demand + scenarios.errors[:, s, :loads]
     availability = window.availability + scenarios.errors[:, s, loads:]
 
-    variable_network(case, window, ~lines_out, availability)
+    variable_network(case, window, ~lines_out, availability, nominal=False)
     variable_recourse(case, tripped, demand)
     constraint_redispatch_within_reserve(case, model)
     constraint_tripped_output(case, model)
@@ -107,7 +107,9 @@ def variable_recourse(case: Block, tripped: Bools, demand: Floats) -> None:
     case.shed = variable(demand > 0, 0.0, demand)
 
 
-def variable_network(case: Block, window: Window, in_service: Bools, availability: Floats) -> None:
+def variable_network(
+    case: Block, window: Window, in_service: Bools, availability: Floats, nominal: bool
+) -> None:
     """Angles θ, with flow = b·(θ_from − θ_to − shift), renewables, HVDC transfers and imbalance.
 
     A coupler, which has no reactance, has a variable for its flow.
@@ -127,7 +129,8 @@ def variable_network(case: Block, window: Window, in_service: Bools, availabilit
     every_link = np.ones(ratings.max_transfer.shape, bool)
     case.transfer = variable(every_link, ratings.min_transfer, ratings.max_transfer)
     # A bus with no line gets them too, held at zero, because Pyomo refuses a row of constants.
-    unbalanced, most = alone | window.relaxed, np.inf if window.relaxed else 0.0
+    allowed = window.allows_imbalance(nominal)
+    unbalanced, most = alone | allowed, np.inf if allowed else 0.0
     case.short = variable(unbalanced, 0.0, most)
     case.long = variable(unbalanced, 0.0, most)
 
@@ -228,7 +231,7 @@ def objective_expected_cost(
 ) -> None:
     """Σ C·g + C_up·r_up + C_down·r_down + Σ_s ε·(C·δg_up − C·δg_down − C·lost + C_shed·δd)
 
-    Imbalance, which only a relaxed window has, is priced like shedding. `priced` is added.
+    Imbalance, where the window allows it, is priced like shedding. `priced` is added.
     """
     offer = window.generators
 

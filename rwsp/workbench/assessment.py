@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
+from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,20 +31,24 @@ from decomposition.ranks import Ranks
 from decomposition.types import Floats
 from rwsp.case import Case
 from rwsp.case.components import Outage
+from rwsp.case.own_scenarios import GivenErrors, Sampler
 from rwsp.errors import InputError
 from rwsp.market.clearing import Cleared, clear_window
 from rwsp.methods.benders import Benders
+from rwsp.paths import output_path
 from rwsp.runner.display import counted
-from rwsp.runner.run import adjusted
 from rwsp.scenarios.build import check_memory, scenarios_at
-from rwsp.scenarios.reduction import take
+from rwsp.scenarios.reduction import reduced_at, take
 from rwsp.scenarios.share import Scenarios
 from rwsp.window.data import Window
 from rwsp.workbench.choice import Bench, open_bench, position
+from rwsp.workbench.error_bars import FIGURES, NEEDS, error_bars, figures
 from rwsp.workbench.evaluation import certain, dispatch_of, evaluate
-from rwsp.workbench.problems import is_problem, open_problem, refuse_market_options, rwsp_errors
+from rwsp.workbench.files import check_free, drafts
+from rwsp.workbench.problems import Opened, refuse_market_options, rwsp_errors
 
-SAMPLES, REPLICATIONS = 10_000, 20
+SAMPLES, REPLICATIONS, PRECISION = 10_000, 20, 0.01
+FILE = "assessment.csv"
 UNITS = {
     "expected_cost": "$",
     "wait_and_see": "$",
@@ -54,6 +61,8 @@ UNITS = {
     "shedding_probability": "",
     "infeasible_probability": "",
     "sampling_gap": "$",
+    **FIGURES,
+    **dict.fromkeys(NEEDS, "scenarios"),
 }
 _SOME_MWH = 1e-6
 
@@ -62,58 +71,108 @@ _SOME_MWH = 1e-6
 def assess(
     case: Case | Problem | str | Path,
     *,
+    out: str | Path | None = None,
     interval: Any = None,
+    window: int | None = None,
+    scenarios: int | Sampler | None = None,
+    seed: int | None = None,
+    n_minus_1: bool = False,
+    design: str | None = None,
+    imbalance: str | None = None,
     reduce: int | None = None,
     samples: int | None = None,
     replications: int | None = None,
     confidence: float = 0.95,
+    precision: float | None = None,
+    settings: Mapping[str, Any] | None = None,
+    force: bool = False,
     progress: bool = False,
     comm: Any = None,
 ) -> pd.DataFrame:
     """The measures of one window, or of any problem, each with `value`, `low`, `high` and `unit`.
 
     The dispatch is tried on `samples` fresh scenarios, and against the optimum of each of
-    `replications` fresh samples. A case that lists its scenarios has no others, so there the
-    list takes the place of both and every figure is exact. Every rank must call this.
+    `replications` fresh samples. Those also give error bars on reserves and prices, and the
+    scenarios that bars of ±`precision` need. A case that lists its scenarios has no others, so
+    there every figure is exact. The keywords are the command's. Every rank must call this.
     """
     with open_bench(comm, progress) as bench:
         with rwsp_errors():
             check_design(samples, replications, confidence)
-        if is_problem(case):
-            refuse_market_options(interval=interval, reduce=reduce)
-            return _of_problem(case, bench, samples, replications, confidence)
-        assert not isinstance(case, Problem)
-        case, ranks = adjusted(case), bench.ranks
-        _check(case, samples, replications)
-        samples, replications = samples or SAMPLES, replications or REPLICATIONS
-        fresh = _fresh(case, samples, 0) if case.sampling else case
-        check_memory(fresh, ranks, position(case, interval))
-        cleared = clear_window(bench.window(case, interval, reduce), Benders(), ranks)
-        bench.warn(cleared.warning)
-        window, dispatch = cleared.window, dispatch_of(cleared.solution)
-        rows = _in_sample(cleared, bench)
-
-        trial = replace(window, scenarios=scenarios_at(fresh, window.start, ranks))
-        count = counted(trial.scenarios.count, "fresh scenario" if case.sampling else "scenario")
-        bench.say(f"Trying the dispatch on {count}")
-        rows |= _out_of_sample(trial, dispatch, samples if case.sampling else 0, confidence, ranks)
-        if case.sampling:
-            size = max(case.sampling.scenarios, LEAST_BATCH)
-            bench.say(f"Solving {replications} replications of {size:,} scenarios")
-            rows["sampling_gap"] = _sampling_gap(
-                case, window, dispatch, size, replications, confidence, ranks
+        if precision is not None and not (isinstance(precision, Real) and 0 < precision < 1):
+            raise InputError(f"--precision is {precision!r}, but must be a share such as 0.01.")
+        if out is not None:
+            bench.ranks.on_root(partial(check_free, output_path(out), [FILE], force))
+        subject = bench.subject(
+            case,
+            settings,
+            to_assess=True,
+            window=window,
+            scenarios=scenarios,
+            seed=seed,
+            n_minus_1=n_minus_1,
+            design=design,
+            imbalance=imbalance,
+        )
+        if isinstance(subject, Case):
+            _check(subject, samples, replications)
+            effort = _Effort(
+                samples or SAMPLES, replications or REPLICATIONS, confidence, precision or PRECISION
             )
+            table = _of_case(subject, bench, interval, reduce, effort)
         else:
-            bench.say("The case samples no scenarios, so there is no sampling error")
-            reduced = window.scenarios.count < trial.scenarios.count
-            rows["sampling_gap"] = Estimate.exact(_gap(trial, dispatch, ranks) if reduced else 0.0)
-    return _table(rows, UNITS)
+            refuse_market_options(interval=interval, reduce=reduce, precision=precision)
+            table = _of_problem(subject, bench, samples, replications, confidence)
+        if out is not None:
+            bench.ranks.on_root(partial(_write, table, output_path(out)))
+        return table
+
+
+class _Effort(NamedTuple):
+    samples: int
+    replications: int
+    confidence: float
+    precision: float
+
+
+def _of_case(
+    case: Case, bench: Bench, interval: Any, reduce: int | None, effort: _Effort
+) -> pd.DataFrame:
+    ranks, (samples, replications, confidence, precision) = bench.ranks, effort
+    # The intervals of a trial need independent draws.
+    fresh = _fresh(case, samples, 0, "random") if case.sampling else case
+    check_memory(fresh, ranks, position(case, interval))
+    opened = bench.window(case, interval, reduce)
+    cleared = clear_window(opened, Benders(), ranks)
+    bench.warn(cleared.warning)
+    window, dispatch = cleared.window, dispatch_of(cleared.solution)
+    rows = _in_sample(cleared, bench)
+
+    trial = replace(window, scenarios=scenarios_at(fresh, window.start, ranks))
+    count = counted(trial.scenarios.count, "fresh scenario" if case.sampling else "scenario")
+    bench.say(f"Trying the dispatch on {count}")
+    rows |= _out_of_sample(trial, dispatch, samples if case.sampling else 0, confidence, ranks)
+    others, drawn = np.zeros((0, len(FIGURES))), trial.scenarios.count
+    if case.sampling:
+        drawn = case.sampling.scenarios
+        bench.say(f"Solving {replications} replications of {max(drawn, LEAST_BATCH):,} scenarios")
+        mine = [
+            _replicate(case, opened, dispatch, k + 1, reduce) for k in ranks.share(replications)
+        ]
+        found = np.array([each for part in ranks.allgather(mine) for each in part])
+        if not window.priced:
+            bench.say("Without --imbalance priced, down reserve grows with the sample")
+        rows["sampling_gap"], others = sampling_gap(found[:, 0], confidence), found[:, 1:]
+    else:
+        bench.say("The case samples no scenarios, so there is no sampling error")
+        reduced = window.scenarios.count < trial.scenarios.count
+        rows["sampling_gap"] = Estimate.exact(_gap(trial, dispatch, ranks) if reduced else 0.0)
+    return _table(rows | error_bars(figures(cleared), others, drawn, confidence, precision), UNITS)
 
 
 def _of_problem(
-    source: Any, bench: Bench, samples: int | None, replications: int | None, confidence: float
+    opened: Opened, bench: Bench, samples: int | None, replications: int | None, confidence: float
 ) -> pd.DataFrame:
-    opened = open_problem(source, bench.ranks, to_assess=True)
     bench.say(opened.title(bench.ranks))
     with rwsp_errors():
         rows = assessment.assess(
@@ -127,12 +186,19 @@ def _of_problem(
     return _table(rows, {name: "" if "probability" in name else "objective" for name in rows})
 
 
+def _write(table: pd.DataFrame, out: Path) -> None:
+    with drafts(out) as folder:
+        table.to_csv(folder / FILE)
+
+
 def _table(rows: dict[str, Estimate], units: dict[str, str]) -> pd.DataFrame:
     table = pd.DataFrame([rows[name] for name in units], columns=["value", "low", "high"])
     return table.assign(unit=list(units.values())).set_index(pd.Index(units, name="measure"))
 
 
 def _check(case: Case, samples: Any, replications: Any) -> None:
+    if isinstance(case.own_scenarios, GivenErrors):
+        raise InputError("assess draws fresh scenarios, and an array has no more. Pass a sampler.")
     for name, count in {"samples": samples, "replications": replications}.items():
         if count is not None and case.sampling is None:
             raise InputError(
@@ -141,11 +207,13 @@ def _check(case: Case, samples: Any, replications: Any) -> None:
             )
 
 
-def _fresh(case: Case, count: int, stream: int) -> Case:
+def _fresh(case: Case, count: int, stream: int, design: str | None = None) -> Case:
     """The case with a sample that is independent of its own, and of every other stream's."""
     assert case.sampling is not None
     seeds = np.random.SeedSequence(case.sampling.seed, spawn_key=(stream,))
-    return case.resample(count, int(seeds.generate_state(1, np.uint64)[0] >> 1))
+    changes = {"scenarios": count, "seed": int(seeds.generate_state(1, np.uint64)[0] >> 1)}
+    sampling = case.sampling.model_dump() | changes | ({"design": design} if design else {})
+    return case.replace(sampling=sampling).amended(own_scenarios=case.own_scenarios)
 
 
 def _in_sample(cleared: Cleared, bench: Bench) -> dict[str, Estimate]:
@@ -217,18 +285,21 @@ def _gap(window: Window, dispatch: Floats, ranks: Ranks) -> float:
     return max(_trial(window, dispatch, ranks)[0].expected_cost - best, 0.0)
 
 
-def _sampling_gap(
-    case: Case,
-    window: Window,
-    dispatch: Floats,
-    size: int,
-    replications: int,
-    confidence: float,
-    ranks: Ranks,
-) -> Estimate:
-    """Each rank takes some replications."""
-    mine = []
-    for k in ranks.share(replications):
-        sample = scenarios_at(_fresh(case, size, k + 1), window.start, Ranks())
-        mine.append(_gap(replace(window, scenarios=sample), dispatch, Ranks()))
-    return sampling_gap(np.concatenate(ranks.allgather(np.array(mine))), confidence)
+def _replicate(
+    case: Case, window: Window, dispatch: Floats, stream: int, reduce: int | None
+) -> Floats:
+    """On this rank alone: the dispatch's gap in a fresh sample, and then another seed's figures."""
+    assert case.sampling is not None
+    count, start, alone = case.sampling.scenarios, window.start, Ranks()
+    batch = scenarios_at(_fresh(case, max(count, LEAST_BATCH), stream), start, alone)
+    gap, other = (
+        _gap(replace(window, scenarios=batch), dispatch, alone),
+        _fresh(case, count, stream),
+    )
+    if reduce or count < LEAST_BATCH:
+        batch = (
+            reduced_at(other, start, alone, reduce)[0]
+            if reduce
+            else scenarios_at(other, start, alone)
+        )
+    return np.r_[gap, figures(clear_window(replace(window, scenarios=batch), Benders(), alone))]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
@@ -11,6 +11,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from decomposition.errors import SolveError
+from decomposition.problem import Problem
 from decomposition.ranks import Ranks
 from rwsp.case import Case
 from rwsp.errors import InputError, SolverError
@@ -18,9 +19,10 @@ from rwsp.market.rolling import open_window, roll
 from rwsp.market.rules import Rules
 from rwsp.methods.registry import make_method
 from rwsp.runner.display import Display, Quiet, counted
-from rwsp.runner.run import together
+from rwsp.runner.run import adjusted, together
 from rwsp.scenarios.build import check_memory
 from rwsp.window.data import Window
+from rwsp.workbench.problems import Opened, is_problem, open_problem, refuse_market_options
 
 
 class Bench:
@@ -36,6 +38,20 @@ class Bench:
     def warn(self, message: str | None) -> None:
         if message and self.ranks.is_root:
             (Quiet() if self._progress else Display()).warn(message)
+
+    def subject(
+        self, source: Any, settings: Mapping[str, Any] | None, to_assess: bool = False, **given: Any
+    ) -> Case | Opened:
+        """The case or the general problem, under the options that `adjusted` takes."""
+        if not is_problem(source):
+            if settings:
+                raise InputError(f"--set is for a Python model, and {source} is a case.")
+            return adjusted(source, **given)
+        samples, seed = given.pop("scenarios"), given.pop("seed")
+        refuse_market_options(**given)
+        if isinstance(source, Problem | Opened) and (settings or (samples, seed) != (None, None)):
+            raise InputError("This problem has its scenarios already. Pass its file, to sample it.")
+        return open_problem(source, self.ranks, samples, seed, settings, to_assess)
 
     def window(self, case: Case, interval: Any, reduce: int | None) -> Window:
         """The window as `rwsp run` meets it, so with ramps from the dispatch of those before."""

@@ -17,17 +17,17 @@ from decomposition.keywords import suggests_keywords
 from decomposition.problem import Problem
 from decomposition.progress import Iteration
 from rwsp.case import Case
+from rwsp.case.own_scenarios import OwnScenarios
 from rwsp.errors import InfeasibleWindowError, InputError, SolverError
 from rwsp.market.clearing import Cleared, clear_window
 from rwsp.market.rules import Rules
 from rwsp.methods.interface import Method
 from rwsp.methods.registry import make_method
 from rwsp.paths import output_path
-from rwsp.runner.run import adjusted
 from rwsp.workbench.choice import Bench, open_bench
 from rwsp.workbench.contest import attempt, checked_entry, entry_of
 from rwsp.workbench.files import check_free, drafts
-from rwsp.workbench.problems import is_problem, open_problem, refuse_market_options
+from rwsp.workbench.problems import is_problem, refuse_market_options
 from rwsp.workbench.solving import step_of
 
 DEFAULT_METHODS = ("benders", "ef", "ph:finish=none")
@@ -51,10 +51,19 @@ def compare(
     methods: Methods = DEFAULT_METHODS,
     out: str | Path | None = None,
     *,
+    method: Methods | None = None,
     interval: Any = None,
+    window: int | None = None,
+    scenarios: int | OwnScenarios | None = None,
+    seed: int | None = None,
+    n_minus_1: bool = False,
+    design: str | None = None,
+    imbalance: str | None = None,
+    samples: int | None = None,
     reduce: int | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
+    settings: Mapping[str, Any] | None = None,
     force: bool = False,
     progress: bool = False,
     comm: Any = None,
@@ -63,17 +72,30 @@ def compare(
 
     A method is a name, a name with options as in "ph:rho=2,finish=none", or your own object; a
     mapping gives them labels. One that fails keeps its row, with the reason. `out` is a folder for
-    both tables and a convergence plot. Every rank must call this.
+    both tables and a convergence plot. The other keywords are the command's, with
+    `method` for `methods` and `samples` for `scenarios`. Every rank must call this.
     """
+    methods = methods if method is None else method
+    scenarios = scenarios if samples is None else samples
     with open_bench(comm, progress) as bench:
         ranks, rules, general = bench.ranks, Rules(gap=gap, time_limit=time_limit), is_problem(case)
         methods = _PROBLEM_METHODS if general and methods is DEFAULT_METHODS else methods
         entries = _entries(methods, checked_entry if general else _built)
         if out is not None:
             ranks.on_root(partial(check_free, output_path(out), FILES, force))
-        if general:
+        subject = bench.subject(
+            case,
+            settings,
+            window=window,
+            scenarios=scenarios,
+            seed=seed,
+            n_minus_1=n_minus_1,
+            design=design,
+            imbalance=imbalance,
+        )
+        if not isinstance(subject, Case):
             refuse_market_options(interval=interval, reduce=reduce)
-            opened = open_problem(case, ranks)
+            opened = subject
             bench.say(opened.title(ranks))
 
             def run(method: Any, watch: Watch) -> dict[str, Any]:
@@ -84,8 +106,7 @@ def compare(
             optimum = tables[0].sort_values("gap")["cost"].iloc[0]
             title = f"{opened.name}: optimum {optimum:,.10g}"
         else:
-            assert not isinstance(case, Problem)
-            case = adjusted(case)
+            case = subject
             exact = clear_window(
                 bench.window(case, interval, reduce), make_method("benders"), ranks
             )

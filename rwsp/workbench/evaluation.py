@@ -93,8 +93,8 @@ def operations(window: Window, dispatch: Floats) -> Iterator[Operation]:
 
 
 def _pieces(window: Window, dispatch: Floats) -> Iterator[_Piece]:
-    """As in the market, imbalance is a last resort, unless the window is already relaxed."""
-    forms = [replace(window, relaxed=relaxed) for relaxed in (False, True)]
+    """As in the market, imbalance is a last resort, unless the window already allows it."""
+    forms = [replace(window, relaxed=relaxed, priced=False) for relaxed in (False, True)]
     strict_at, at = map(Layout.of, forms)
     prepare(len(window.scenarios) * window.length, len(at.injections.item))
     energy, up, down = dispatch
@@ -104,13 +104,14 @@ def _pieces(window: Window, dispatch: Floats) -> Iterator[_Piece]:
 
     for strict, relaxed in zip(_groups(forms[0], strict_at), _groups(forms[1], at), strict=True):
         (t, members, recourse), failed = strict, np.zeros(len(strict[2].probability), dtype=bool)
+        allowed = window.allows_imbalance(nominal=members is None)
         for rows, columns, y, cost in _solve(recourse, np.arange(len(failed)), x):
             failed[rows] = np.isnan(cost)
-            done = ~failed[rows] & (not window.relaxed)
+            done = ~failed[rows] & (not allowed)
             if done.any():
                 who = None if members is None else members[rows[done]]
                 yield _Piece(t, who, at.injections, columns, y[:, done], cost[done], ~done[done])
-        again = np.flatnonzero(failed | window.relaxed)
+        again = np.flatnonzero(failed | allowed)
         for rows, columns, y, cost in _solve(relaxed[2], again, x):
             if np.isnan(cost).any():
                 raise SolveError("a phase shift overloads a line whatever the imbalance")

@@ -10,6 +10,7 @@ import pandas as pd
 
 from decomposition.keywords import suggests_keywords
 from rwsp.case import Case
+from rwsp.case.own_scenarios import OwnScenarios
 from rwsp.errors import InfeasibleWindowError, InputError, SolverError
 from rwsp.market.clearing import clear_window
 from rwsp.methods.benders import Benders
@@ -30,6 +31,12 @@ def export(
     format: str | None = None,
     *,
     interval: Any = None,
+    window: int | None = None,
+    scenarios: int | OwnScenarios | None = None,
+    seed: int | None = None,
+    n_minus_1: bool = False,
+    design: str | None = None,
+    imbalance: str | None = None,
     reduce: int | None = None,
     force: bool = False,
     progress: bool = False,
@@ -41,19 +48,20 @@ def export(
     optimum that a solver should find. Every rank must call this, and the root writes.
     """
     with open_bench(comm, progress) as bench:
-        case, ranks = adjusted(case), bench.ranks
+        case = adjusted(case, window, scenarios, seed, n_minus_1, design, imbalance)
+        ranks = bench.ranks
         folder, files = _files(output_path(out), format)
         names = [name for group in files.values() for name in group]
         ranks.on_root(lambda: check_free(folder, names, force))
-        window = bench.window(case, interval, reduce)
+        chosen = bench.window(case, interval, reduce)
         try:  # only a solve tells whether the window has to be relaxed
-            cleared = clear_window(window, Benders(), ranks)
-            window, optimum = cleared.window, cleared.certificate.cost
+            cleared = clear_window(chosen, Benders(), ranks)
+            chosen, optimum = cleared.window, cleared.certificate.cost
             bench.warn(cleared.warning)
         except (SolverError, InfeasibleWindowError) as error:
             optimum = math.nan
             bench.warn(f"{error} The window is exported as written.")
-        whole = with_all_scenarios(window, ranks)
+        whole = with_all_scenarios(chosen, ranks)
 
         def write() -> list[tuple[int, int]]:
             with drafts(folder) as draft:
@@ -66,8 +74,8 @@ def export(
             "file": [str(folder / group[0]) for group in files.values()],
             "rows": rows,
             "columns": columns,
-            "scenarios": window.scenarios.count,
-            "relaxed": window.relaxed,
+            "scenarios": chosen.scenarios.count,
+            "relaxed": chosen.relaxed,
             "optimum": optimum,
         }
     )

@@ -116,7 +116,7 @@ class SecondStage:
         flow = self._add_columns("flow", lines, 0.0, -limit, limit)
         swing = np.where(buses > 0, np.inf, 0.0)  # an island's own angles may float
         angle = self._add_columns("angle", buses, 0.0, -swing, swing)
-        unbalanced = buses if window.relaxed else buses[:0]
+        unbalanced = buses if window.allows_imbalance(nominal=False) else buses[:0]
         short = self._add_columns("short", unbalanced, window.imbalance_cost)
         long = self._add_columns("long", unbalanced, window.imbalance_cost)
 

@@ -61,7 +61,7 @@ def assert_whole(results, folder):
     for name, total in fresh.summary["totals"].items():
         if name != "solve_seconds":
             assert results.summary["totals"][name] == pytest.approx(total, rel=1e-6, abs=1e-3), name
-    for name in set(TABLES) - {"iterations"}:
+    for name in set(TABLES) - {"iterations", "drivers", "price_parts"}:  # the old rows have none
         ours, theirs = getattr(results, name), getattr(fresh, name)
         assert list(ours) == list(theirs) and len(ours) == len(theirs), name
         header, *rows = csv.reader((folder / f"{name}.csv").read_text().splitlines())
@@ -77,6 +77,9 @@ def test_a_run_that_release_1_stopped_resumes(stopped):
     results = rwsp.run(CASE, out=stopped, resume=True)
     assert_whole(results, stopped)
     pd.testing.assert_frame_equal(results.windows[:2], before.windows, check_like=True)
+    assert results.explain(3, bus=results.bus_prices.bus[0]).amount.any()
+    with pytest.raises(rwsp.InputError, match="kept no drivers"):
+        results.explain(2)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -108,6 +111,22 @@ def test_a_stored_sample_is_drawn_again():
     """A seed is part of a case, so the same seed must keep giving the same scenarios."""
     cost = rwsp.run("isone8", intervals=1).windows.expected_cost.item()
     assert cost == pytest.approx(json.loads((HERE / "release_1.json").read_text())["isone8"], 1e-7)
+
+
+def test_the_bundled_example_keeps_its_hash_so_that_its_stopped_runs_resume():
+    promised = json.loads((HERE / "isone8_inputs.json").read_text())
+    assert rwsp.load_case("isone8").digests == promised
+
+
+def test_a_balanced_sample_is_drawn_again():
+    results = rwsp.run("isone8", intervals=1, scenarios=100, design="balanced", imbalance="priced")
+    assert results.windows.expected_cost.item() == pytest.approx(558230.8095, 1e-7)
+
+
+def test_a_format_1_market_goes_on():
+    market = rwsp.Market.load(HERE / "format_1" / "market.zip")
+    assert market.results.load_prices.actual_mw.notna().all()
+    assert market.step().summary["complete"]
 
 
 def parameters():

@@ -207,6 +207,7 @@ def test_what_pypsa_would_do_otherwise_is_named():
     ]
     for kind, name, attribute, value in changes:
         network.components[kind].static.loc[name, attribute] = value
+    network.generators.loc["b2 coal", "committable"] = True
     network.generators.loc["b1 coal", "start_up_cost"] = 5.0  # of a unit that is not committable
     left_out = {
         notice for notice in convert(network)[1].notices if re.match(r"Left out \w+ of", notice)

@@ -5,7 +5,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import rwsp
-from rwsp.report.page import run_charts
+from rwsp.report.charts import run_charts
 from rwsp.runner.display import closing_summary
 from rwsp.study.days import simulated_day
 from rwsp.study.plan import make_plan

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import rwsp
-from rwsp.report.page import run_charts
+from rwsp.report.charts import run_charts
 from rwsp.report.study import study_charts
 from tests.days import random_day
 from tests.launch import ROOT

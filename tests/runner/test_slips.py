@@ -31,6 +31,8 @@ def test_every_public_function_suggests_its_own_keywords(function):
     names = [p.name for p in parameters if p.kind != p.VAR_KEYWORD and p.name != "self"]
     if function is rwsp.import_case:
         names = ["scenarios", "profile"]
+    if function in (decomposition.from_mpisppy, decomposition.Stabilisation):
+        names = []  # the first's other keywords are the model's, and only the loop makes the second
     for name in names:
         with pytest.raises((TypeError, rwsp.InputError), match=f"Did you mean '{name}'"):
             function("one_bus", **{name + name[-1]: 1})

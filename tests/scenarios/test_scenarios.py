@@ -12,7 +12,7 @@ from rwsp.case import Case, limits, load_case
 from rwsp.case.components import Outage
 from rwsp.errors import InputError
 from rwsp.scenarios.build import scenarios_at
-from rwsp.scenarios.sampled import BLOCK
+from rwsp.scenarios.draws import BLOCK
 from tests.tables import every_table, minimal, table
 
 RATES = "outage_rate_per_h repair_rate_per_h"

@@ -143,7 +143,7 @@ def test_a_slice_of_the_sweep(monkeypatch):
     ]
     outcomes = {name: trial() for name, trial in trials}
     assert {name: o.failure for name, o in outcomes.items() if o.failure} == {}
-    assert sum(len(outcome.seconds) for outcome in outcomes.values()) == 2 * 18 + 24 + 20
+    assert sum(len(outcome.seconds) for outcome in outcomes.values()) == 2 * 18 + 24 + 20 + 4
     assert not any(outcome.counts["restart"] for outcome in outcomes.values())
 
 

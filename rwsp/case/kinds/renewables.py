@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rwsp.case.checker import ROUNDING, Checker
-from rwsp.case.columns import BUS, equipment, limit, names_of
+from rwsp.case.columns import BUS, equipment, limit, names_of, tag
 from rwsp.case.components import Renewables
 from rwsp.case.kinds.kind import Forecast, Served
 from rwsp.tables.table import Table
@@ -47,7 +47,7 @@ def _prices(served: Served) -> dict[str, Any]:
 
 RENEWABLES = Forecast(
     name="renewable",
-    schema=equipment("renewables", BUS, limit("p_max_mw")),
+    schema=equipment("renewables", BUS, limit("p_max_mw"), tag("fuel")),
     check=_check,
     build=_build,
     forecast="availability",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rwsp.case.columns import BUS, RATES, Tables, equipment, optional, series
+from rwsp.case.columns import BUS, RATES, Tables, equipment, optional, series, tag
 from rwsp.case.components import Generators
 from rwsp.case.kinds.fleet import Fleet
 from rwsp.case.kinds.generators import results
@@ -30,6 +30,8 @@ GENERATORS = Scheduled(
         optional("initial_mw"),
         *RATES,
         *SWITCHING_COLUMNS,
+        tag("fuel"),
+        optional("co2_t_per_mwh"),
         required=True,
     ),
     series=series("generators", *OFFER_COLUMNS),
