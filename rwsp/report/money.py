@@ -30,15 +30,20 @@ def profit(results: Results, time: Timeline) -> Iterator[Chart]:
     paid = ledger[ledger["kind"].isin(["generator", "storage"]) & ledger["item"].isin(PRODUCTS)]
     revenue = paid.groupby("party")["amount"].sum().reindex(own.index)
     fixed, owed = own["fixed_cost"].fillna(0.0), own["make_whole"].fillna(0.0)
-    units = pd.DataFrame(
-        {
-            "Paid": revenue,
-            "Offered cost": revenue - own["profit"],
-            "Fixed cost": fixed,
-            "Make-whole": owed,
-            "Profit": own["profit"] - fixed + owed,
-        }
-    ).sort_values("Profit", ascending=False, kind="stable")
+    units = (
+        pd.DataFrame(
+            {
+                "Paid": revenue,
+                "Offered cost": revenue - own["profit"],
+                "Fixed cost": fixed,
+                "Make-whole": owed,
+                "Profit": own["profit"] - fixed + owed,
+            }
+        )
+        .round(2)
+        .sort_values("Profit", ascending=False, kind="stable")
+    )
+    units += 0.0  # a negative zero would put its label on the wrong side
     shown = units if len(units) <= _BEST + _WORST else units.iloc[np.r_[:_BEST, -_WORST:0]]
     figure, (axes,) = canvas(1.1 + 0.22 * len(shown))
     colours = np.where(shown["Profit"] < 0, AMBER, BLUE)

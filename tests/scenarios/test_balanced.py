@@ -59,7 +59,7 @@ def test_a_likely_outage_has_its_true_probability_under_any_seed():
 @pytest.mark.parametrize("count", [1, 3, 12])
 def test_even_a_tiny_sample_is_unbiased(count):
     case = risky_day(rate=0.1)
-    draws = [sample(case, count, seed) for seed in range(250)]
+    draws = [sample(case, count, seed) for seed in range(1000 if count == 1 else 250)]
     assert {len(each) for each in draws} == {count}
     truths = [
         *(
