@@ -4,14 +4,20 @@ BIN := .venv/bin
 LOWEST := build/lowest
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test test-lowest lint benchmark sweep
+.PHONY: demo kernels test test-lowest lint benchmark sweep
 
 demo: .venv/runtime
 	$(BIN)/rwsp run isone8 --out out/demo --force
 	@$(BIN)/rwsp report out/demo
 
-test: .venv/development
+test: kernels
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+# Compiled once here, and not by every test process at the same time.
+kernels: kernels-graph kernels-active kernels-sparse
+
+kernels-%: .venv/development
+	@$(BIN)/python -c "from decomposition.benders.warmup import prepare; prepare(10**6, 10**6, kernels=['$*'])"
 
 # The tests again, with every dependency at the lower bound that pyproject.toml declares. PyPSA
 # needs a newer pandas than we do, so its tests run first, and the rest run without it.

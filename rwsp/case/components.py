@@ -87,8 +87,8 @@ class Generators:
     redispatch_down_cost: Floats  # (T, K) $/MWh refunded; at most the upward cost
     no_load_cost: Floats  # (T, G) $/h whatever the output; 0 while the unit is off
     switching_cost: Floats  # (T, G) $ for the start or stop with which the interval begins
-    reserve_up_cost: Floats  # (T, G) $/MW per hour
-    reserve_down_cost: Floats  # (T, G) $/MW per hour
+    reserve_up_cost: Floats  # (T, G) $/MWh
+    reserve_down_cost: Floats  # (T, G) $/MWh
     reserve_up_max: Floats  # (T, G) MW
     reserve_down_max: Floats  # (T, G) MW
     ramp_up: Floats  # (T, G) MW per interval, from the interval before into this one

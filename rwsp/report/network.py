@@ -96,7 +96,7 @@ def _draw(axes: Axes, place: Floats, ends: Ints, lmp: pd.Series, worth: pd.Serie
         axes.annotate(name, middle, (0, -11), color=RED, bbox=box, **text)
     axes.margins(0.12)
     axes.set_aspect("equal", "datalim")
-    axes.set_axis_off()
+    axes.set(xticks=[], yticks=[], frame_on=False)
 
 
 def _layout(buses: int, ends: Ints) -> Floats:

@@ -65,6 +65,9 @@ class Market:
                 f"A Market takes no {name}. It keeps its results until they are saved."
             )
         self._comm, self._callback = comm, callback
+        self._unsaved = [name for name, value in options.items() if callable(value)]
+        self._unsaved += ["method"] * (not isinstance(method, str))
+        self._unsaved += ["scenarios"] * callable(scenarios)
         with together(comm) as ranks:
             self._case = adjusted(case, window, scenarios, seed, n_minus_1, design, imbalance)
             keywords = [name for name in inspect.signature(Market).parameters if name != "options"]
@@ -164,6 +167,7 @@ class Market:
             description=self._job.description,
             results=self.results if self._done else None,
             awards=self._store.awards,
+            unsaved=self._unsaved,
             last_scenarios=None if last is self._case.own_scenarios else last,
         )
         with together(self._comm) as ranks:

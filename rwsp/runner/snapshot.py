@@ -10,7 +10,7 @@ import json
 import os
 import shutil
 import zipfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -22,7 +22,6 @@ from rwsp.case.own_scenarios import GivenErrors, Sampler
 from rwsp.case.updates import Update
 from rwsp.errors import InputError
 from rwsp.market.award import Award
-from rwsp.methods.registry import METHODS
 from rwsp.results.load import load_results
 from rwsp.results.tables import Results
 
@@ -37,7 +36,7 @@ class Snapshot:
     results: Results | None
     awards: list[Award]
     last_scenarios: GivenErrors | Sampler | None  # if the last step was given its own
-    unsaved: list[str] = field(default_factory=list)  # the keywords that must be passed again
+    unsaved: list[str]  # the keywords that must be passed again
     files: TemporaryDirectory | None = None  # a large table stays in its file
 
     def write(self, path: Path) -> None:
@@ -48,7 +47,7 @@ class Snapshot:
             "format": FORMAT,
             "run": self.description,
             "updates": {t: update.to_plain() for t, update in self.case.updates.items()},
-            "sampler": callable(own),
+            "unsaved": self.unsaved,
             "last_sampler": callable(last),
         }
         try:
@@ -96,7 +95,7 @@ class Snapshot:
                     if record["last_sampler"]
                     else _errors(folder / "last_scenarios.npz")
                 ),
-                unsaved=["scenarios"] * record["sampler"],
+                unsaved=record["unsaved"],
                 files=files,
             )
         except (zipfile.BadZipFile, OSError, KeyError, json.JSONDecodeError) as error:
@@ -105,8 +104,7 @@ class Snapshot:
     def options(self, given: dict[str, Any]) -> dict[str, Any]:
         """The keywords that make the market again."""
         saved = self.description["options"]
-        needed = self.unsaved + ["method"] * (saved["method"] not in METHODS)
-        for name in set(needed) - set(given):
+        for name in sorted(set(self.unsaved) - set(given)):
             raise InputError(f"The market was made with your own `{name}`. Pass it to load again.")
         return {name: value for name, value in saved.items() if name != "scenario_results"} | given
 

@@ -94,7 +94,8 @@ def assess(
     The dispatch is tried on `samples` fresh scenarios, and against the optimum of each of
     `replications` fresh samples. Those also give error bars on reserves and prices, and the
     scenarios that bars of ±`precision` need. A case that lists its scenarios has no others, so
-    there every figure is exact. The keywords are the command's. Every rank must call this.
+    there every figure is exact, and there are no bars. The keywords are the
+    command's. Every rank must call this.
     """
     with open_bench(comm, progress) as bench:
         with rwsp_errors():
@@ -152,7 +153,6 @@ def _of_case(
     count = counted(trial.scenarios.count, "fresh scenario" if case.sampling else "scenario")
     bench.say(f"Trying the dispatch on {count}")
     rows |= _out_of_sample(trial, dispatch, samples if case.sampling else 0, confidence, ranks)
-    others, drawn = np.zeros((0, len(FIGURES))), trial.scenarios.count
     if case.sampling:
         drawn = case.sampling.scenarios
         bench.say(f"Solving {replications} replications of {max(drawn, LEAST_BATCH):,} scenarios")
@@ -162,12 +162,13 @@ def _of_case(
         found = np.array([each for part in ranks.allgather(mine) for each in part])
         if not window.priced:
             bench.say("Without --imbalance priced, down reserve grows with the sample")
-        rows["sampling_gap"], others = sampling_gap(found[:, 0], confidence), found[:, 1:]
+        rows["sampling_gap"] = sampling_gap(found[:, 0], confidence)
+        rows |= error_bars(figures(cleared), found[:, 1:], drawn, confidence, precision)
     else:
         bench.say("The case samples no scenarios, so there is no sampling error")
         reduced = window.scenarios.count < trial.scenarios.count
         rows["sampling_gap"] = Estimate.exact(_gap(trial, dispatch, ranks) if reduced else 0.0)
-    return _table(rows | error_bars(figures(cleared), others, drawn, confidence, precision), UNITS)
+    return _table(rows, {name: unit for name, unit in UNITS.items() if name in rows})
 
 
 def _of_problem(

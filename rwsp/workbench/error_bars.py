@@ -43,11 +43,9 @@ def error_bars(
     A bar covers the mean over all seeds with about that confidence. The scenarios needed for a
     bar of ±`precision` assume that it shrinks as their square root.
     """
-    half, size = np.zeros(len(own)), np.abs(own)
-    if len(others):
-        half = stdtrit(len(others) - 1, (1 + confidence) / 2) * others.std(axis=0, ddof=1)
-        half[half < 1e-6] = 0.0
-        size = np.abs(np.vstack([own, others])).mean(axis=0)
+    half = stdtrit(len(others) - 1, (1 + confidence) / 2) * others.std(axis=0, ddof=1)
+    half[half < 1e-6] = 0.0
+    size = np.abs(np.vstack([own, others])).mean(axis=0)
     rows = {
         name: Estimate(value, max(value - h, 0.0) if unit == "MW" else value - h, value + h)
         for (name, unit), value, h in zip(FIGURES.items(), own, half, strict=True)

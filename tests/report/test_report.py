@@ -35,9 +35,13 @@ RUN_FIGURES = [
     "offers",
     "renewables",
     "prices",
+    "duration",
+    "map",
     "components",
+    "drivers",
     "congestion",
     "links",
+    "profit",
     "lost_opportunity",
     "settlement",
     "convergence",
@@ -112,7 +116,7 @@ def assert_labelled(charts):
                 (axes.yaxis, [a.yaxis for a in axes.get_shared_y_axes().get_siblings(axes)]),
             ):
                 label = "".join(each.get_label_text() for each in shared)
-                named = r"\(.+\)|^(Bus|Line|Plant|Generator|Variant|Party and item)$"
+                named = r"\(.+\)|^(Bus|Line|Plant|Generator|Unit|Variant|Party and item)$"
                 assert re.search(named, label) or not len(axis.get_ticklocs()), chart.name
 
 
@@ -132,6 +136,11 @@ def test_figures_hold_the_results_and_have_units(folder):
     assert np.array_equal(heat.images[0].get_array(), lmp.loc[rows])
     bars = [bar.get_width() for bar in charts["settlement"].figure.axes[0].patches]
     assert sum(bars) == pytest.approx(0, abs=0.05) and max(bars) > 100
+    profit = results.audit.query("pricing == 'ramp-aware'").eval("profit - fixed_cost + make_whole")
+    bars = [bar.get_width() for bar in charts["profit"].figure.axes[0].patches]
+    assert bars == pytest.approx(sorted(profit, reverse=True), abs=0.01)
+    dearest = charts["duration"].figure.axes[0].patches[0].get_data().values
+    assert dearest == pytest.approx(sorted(lmp.max(), reverse=True))
 
 
 def test_a_stopped_deterministic_run_of_one_timestamp_with_no_lines(tmp_path):
@@ -149,7 +158,7 @@ def test_a_stopped_deterministic_run_of_one_timestamp_with_no_lines(tmp_path):
 def test_a_users_file_is_not_overwritten(tmp_path, monkeypatch):
     with pytest.raises(rwsp.InputError, match="holds no results"):
         rwsp.write_report(tmp_path)
-    monkeypatch.setattr("rwsp.report.page._RUN_CHARTS", ())
+    monkeypatch.setattr("rwsp.report.charts._CHARTS", {})
     rwsp.run("one_bus", out=tmp_path)
     rwsp.write_report(tmp_path)
     rwsp.write_report(tmp_path).write_text("mine")

@@ -102,10 +102,10 @@ from rwsp.cli import main
 from rwsp.results.folder import FolderStore
 
 add = FolderStore.add
-def add_within_quota(store, step):
+def add_within_quota(store, *rows):
     resource.setrlimit(resource.RLIMIT_FSIZE, (6000, resource.RLIM_INFINITY))
     try:
-        add(store, step)
+        add(store, *rows)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
 FolderStore.add = add_within_quota

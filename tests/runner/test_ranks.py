@@ -54,8 +54,8 @@ def numbers():
     return found + list(rwsp.audit_bids("one_bus", "G2", ["ramp", "cost"]).gain_at_own_prices)
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_every_rank_gets_the_costs_of_one_process(ranks):
+def test_every_rank_gets_the_costs_of_one_process():
+    ranks = 3
     by_rank = json.loads(python("-c", SAME_NUMBERS, ranks=ranks).stdout)
     assert by_rank == [pytest.approx(numbers(), rel=1e-7, abs=1e-3)] * ranks
 

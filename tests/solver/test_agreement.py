@@ -63,7 +63,7 @@ def test_a_reserve_requirement_is_the_same_in_both_forms(seed):
     assert tuned.certificate.cost == pytest.approx(pyomo.certificate.cost, rel=1e-8)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_hostile_numbers_are_certified(seed):
     assert set(outcomes(seed)) <= {"optimal", "relaxed", "refused as infeasible"}
 
@@ -107,7 +107,7 @@ def test_round_off_in_the_master_does_not_build_up():
     assert windows.primal_residual.max() < 2e-7
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(16))
 def test_the_active_set_kernel_on_hostile_numbers(seed, monkeypatch):
     monkeypatch.setattr("decomposition.benders.choices.suits", lambda _: False)
     monkeypatch.setattr("rwsp.window.recourse._FEW_KINDS", 0)

@@ -26,7 +26,7 @@ def test_the_bars_match_the_spread_of_other_seeds():
 
 def test_listed_scenarios_have_no_bars(tmp_path):
     table = rwsp.assess("two_bus", out=tmp_path)
-    assert (table.low == table.high).all() and (tmp_path / "assessment.csv").exists()
+    assert "reserve_up" not in table.index and (tmp_path / "assessment.csv").exists()
 
 
 @pytest.mark.parametrize("name", ["assess", "compare", "export"])
