@@ -140,6 +140,8 @@ class Case:
 
     def with_scenarios(self, given: Any, start: int = 0) -> Case:
         """The user's errors in place of the case's. Outages are still drawn by their rates."""
+        if callable(given) and self.settings.sampling and not self.settings.sampling.scenarios:
+            raise InputError(f"{self.name} draws 0 scenarios. Set their number with resample.")
         return self.amended(own_scenarios=read_own(given, self.shape(start), len(self.labels)))
 
     def shape(self, start: int) -> Shape:

@@ -85,7 +85,7 @@ def checked_errors(given: Any, place: str, shape: Shape, count: int | None = Non
 
 def numbers(given: Any, place: str) -> Floats:
     try:
-        values = np.asarray(given, dtype=np.float64)
+        values = np.array(given, dtype=np.float64)  # a copy, as the caller may refill theirs
     except (TypeError, ValueError) as error:
         raise InputError(f"{place} is not an array of numbers: {error}.") from None
     for at in np.argwhere(~(np.abs(values) <= LARGEST))[:1].tolist():

@@ -46,6 +46,7 @@ def explain(
     from rwsp.results.load import load_results
 
     results = load_results(folder)
+    interval = _as_number(folder, interval, len(results.windows))
     table, at = results.explain(interval, bus, generator), Moment(results, interval)
     print(_opening(at, bus, generator))
     for product, parts in table.groupby("product", sort=False):
@@ -63,6 +64,21 @@ def explain(
         print("\nEvery price is zero.")
     for warning in filter(None, at.rows("windows")["warning"]):
         print(f"\nwarning: {warning}")
+
+
+def _as_number(folder: Path, interval: str, count: int) -> str:
+    """The files spell a time as the case does, on its own clock. The tables may be in UTC."""
+    import pandas as pd
+
+    from rwsp.results.explain import find_interval
+    from rwsp.results.load import TIMELINE
+
+    if not (folder / TIMELINE).is_file():
+        return interval
+    labels, times = pd.read_csv(folder / TIMELINE, dtype=str, nrows=count).to_numpy().T.tolist()
+    if interval in labels:
+        return str(labels.index(interval) + 1)
+    return str(find_interval(list(map(pd.Timestamp, times)), interval) + 1)
 
 
 def _opening(at: "Moment", bus: str | None, generator: str | None) -> str:
@@ -89,14 +105,15 @@ def _described(part: Any) -> str:
         return f"{'other' if part.name == 'others' else 'the'} {part.cause}s"
     if not part.scenario:
         return _CAUSES[part.cause].format(part.name)
-    name, out = part.scenario, f", {part.outages} out" * bool(part.outages)
+    name = part.scenario
+    out = f", {part.outages}{' out' * (not part.outages.endswith('(back)'))}" * bool(part.outages)
     if name.startswith("rest: "):
         others = f"{part.scenarios:,.0f} other scenario{'s' * (part.scenarios > 1)}"
         kind = name.removeprefix("rest: ")
         who = others + {"outage": "", "other outages": " with outages"}.get(kind, f", {kind}")
     else:
         who = f"scenario {name}"
-    who += out.replace(" back out", " back")
+    who += out
     if part.cause != "scenario":
         return f"{_CAUSES[part.cause].format(part.name)}, most of all in {who}"
     return f"{who} (probability {part.probability:.3g}, net error {part.net_error_mw:+,.1f} MW)"

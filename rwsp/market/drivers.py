@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -152,7 +153,7 @@ def outage_text(window: Window, outage: Outage) -> str:
     """What is out, beyond what the window knows to be."""
     lines, units = window.network.lines, window.generators.names
     out = [lines[i] for i in outage.lines if i not in window.lines_out]
-    back = [f"{lines[i]} back" for i in window.lines_out if i not in outage.lines]
+    back = [f"{lines[i]} (back)" for i in window.lines_out if i not in outage.lines]
     return ", ".join([*out, *(units[i] for i in outage.generators), *back])
 
 
@@ -196,7 +197,7 @@ def _singles(
 ) -> tuple[Ints, list[Outage]]:
     """The scenarios that get a row each. Among many, one that has a twin in price does not."""
     are_few = scenarios.count <= _SINGLES
-    mine = []
+    mine: list[tuple[Any, ...]] = []
     for s in np.flatnonzero((score >= _LEAST_SHARE) | are_few).tolist():
         outage, price = scenarios.outages[scenarios.outage[0, s]], stakes.price[s].round(7)
         mine.append((-score[s], scenarios.first + s, outage, *price.tolist()))

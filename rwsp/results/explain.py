@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from datetime import datetime, time
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,23 +43,22 @@ def explain(results: Results, interval: Any, bus: Any, generator: Any) -> pd.Dat
     return table.join(about.fillna({"scenario": "", "outages": ""}))
 
 
-def find_interval(results: Results, interval: Any) -> Any:
-    """From its label, its time, or its number counted from 1."""
-    known, text = pd.Index(results.windows["interval"]), str(interval).strip()
+def find_interval(known: Sequence[Any], interval: Any) -> int:
+    """The position of a number from 1, an ISO 8601 time, or a time of day on their own clock."""
+    text, is_timed = str(interval).strip(), isinstance(known[0], datetime)
     if text.isdecimal() and 1 <= int(text) <= len(known):
-        return known[int(text) - 1]
-    if isinstance(known, pd.DatetimeIndex):
-        with suppress(ValueError, TypeError):
-            moment = pd.Timestamp(text)
-            if ":" in text[:3]:  # a time of day alone
-                found = known[known.time == moment.time()]
-            else:
-                found = known[(known if moment.tz else known.tz_localize(None)) == moment]
-            if len(found) == 1:
-                return found[0]
+        return int(text) - 1
+    with suppress(ValueError):
+        if is_timed and ":" in text[:3]:
+            fits = [each.time() == time.fromisoformat(text.zfill(5)) for each in known]
+        else:
+            moment = pd.Timestamp(datetime.fromisoformat(text))
+            fits = [is_timed and moment == (e if moment.tz else e.tz_localize(None)) for e in known]
+        if sum(fits) == 1:
+            return fits.index(True)
     raise InputError(
         f"These results have no single interval {text!r}. Give a number from 1 to {len(known)}"
-        + f", or a time such as '{known[-1]}'" * isinstance(known, pd.DatetimeIndex)
+        + f", or a time such as '{known[-1]}'" * is_timed
         + "."
     )
 
@@ -67,7 +67,8 @@ class Moment:
     """The rows of one binding interval."""
 
     def __init__(self, results: Results, interval: Any) -> None:
-        self._results, self.interval = results, find_interval(results, interval)
+        known = results.windows["interval"].tolist()
+        self._results, self.interval = results, known[find_interval(known, interval)]
         self.drivers = self.rows("drivers").set_index("driver")
         if self.drivers.empty:
             raise InputError(
@@ -85,6 +86,9 @@ class Moment:
         generators, stores = self.rows("dispatch"), self.rows("storage_dispatch")
         if name in set(stores["storage"]):
             return _row(stores, "storage", name)
+        plants = self.rows("renewable_prices").set_index("renewable")["bus"]
+        if name in plants and name not in set(generators["generator"]):
+            raise InputError(f"{name} is a renewable, with no reserve. Explain bus {plants[name]}.")
         return _row(generators, "generator", name)
 
     def of_all(self) -> dict[str, list[Part]]:

@@ -47,8 +47,9 @@ class MemoryStore:
         self._closing, self._results = closing, None
         return self.results().summary
 
-    def results(self) -> Results:
-        if self._results is None:
+    def results(self, afresh: bool = False) -> Results:
+        """`afresh` passes over those given out before, which their holder may have edited."""
+        if afresh or self._results is None:
             parts = {name: [rows[name] for rows in self._rows] for name in INTERVAL_TABLES}
             if self._closing:
                 parts["settlement"] += self._closing.settlement

@@ -91,7 +91,7 @@ def to_frame(columns: Table, intervals: pd.Index) -> pd.DataFrame:
 def from_frame(frame: pd.DataFrame, intervals: pd.Index) -> Table:
     """The reverse of `to_frame`."""
     return {
-        str(name): intervals.get_indexer(values) if name in TIMES else values.to_numpy()
+        str(name): intervals.get_indexer(values) if name in TIMES else values.to_numpy(copy=True)
         for name, values in frame.items()
     }
 

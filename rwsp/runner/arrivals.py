@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,6 @@ from rwsp.case.checker import ROUNDING
 from rwsp.case.own_scenarios import numbers
 from rwsp.case.updates import Update
 from rwsp.errors import InputError
-from rwsp.results.text import interval_index
 from rwsp.tables.problems import suggestion
 
 
@@ -25,16 +26,22 @@ def read_update(case: Case, t: int, **given: Any) -> Update:
         if values is None:
             continue
         if name.endswith("outages"):
-            lines = name == "actual_outages"
-            known = case.network.lines if lines else case.generators.names
-            listed = (
-                values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-            )
-            found = _positions(name, listed, known, "line" if lines else "generator")
-            outages[name] = tuple(sorted(found.tolist()))
+            outages[name] = _outages(case, t, name, values)
         else:
             power[name] = _power(case, t, name, values)
     return Update(power, outages)
+
+
+def _outages(case: Case, t: int, name: str, given: Any) -> tuple[int, ...]:
+    """From names, or from rows like those of the case's own table."""
+    is_lines = name == "actual_outages"
+    known, noun = (case.network.lines, "line") if is_lines else (case.generators.names, "generator")
+    if isinstance(given, pd.DataFrame) and {"interval", noun} <= set(given):
+        given = given[noun][[t in _meanings(case, name, label) for label in given["interval"]]]
+    if isinstance(given, pd.DataFrame | Mapping):
+        raise InputError(f"{name} must list the names of the {noun}s that are out.")
+    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return tuple(sorted(_positions(name, listed, known, noun).tolist()))
 
 
 def _power(case: Case, t: int, name: str, given: Any) -> Floats:
@@ -42,11 +49,13 @@ def _power(case: Case, t: int, name: str, given: Any) -> Floats:
     is_demand, is_actual = name.endswith("demand"), name.startswith("actual_")
     names, noun = (case.loads.names, "load") if is_demand else (case.renewables.names, "renewable")
     span = range(t, t + 1) if is_actual else case.span(t)
-    if isinstance(given, pd.Series):
-        given = given.to_frame(given.name).T.reset_index(drop=True)
+    if isinstance(given, pd.Series):  # one item's column, or one interval's row
+        given = given.to_frame() if _is_timed(given.index) else given.to_frame().T
     elif isinstance(given, Mapping):
         try:
-            given = pd.DataFrame({key: np.atleast_1d(value) for key, value in given.items()})
+            given = pd.DataFrame(
+                {k: v if isinstance(v, pd.Series) else np.atleast_1d(v) for k, v in given.items()}
+            )
         except ValueError:
             raise InputError(f"{name} must have as many values for each {noun}.") from None
     rows, columns = None, np.arange(len(names))
@@ -79,21 +88,22 @@ def _by_interval(
     case: Case, span: range, name: str, frame: pd.DataFrame
 ) -> tuple[pd.DataFrame, Ints | None]:
     """The rows that are for the span, and their places in it. None if the rows have no labels."""
-    known = interval_index(case)
     if "window" in frame:
         raise InputError(f"{name} has a column window. Pass only this window's rows, without it.")
     if "interval" in frame:
         frame = frame.set_index("interval")
-    elif frame.index.name != "interval" and not isinstance(frame.index, pd.DatetimeIndex):
+    elif not _is_timed(frame.index):
         return frame, None
-    labels = frame.index
-    try:
-        if isinstance(known, pd.DatetimeIndex):
-            labels = pd.DatetimeIndex(labels)
-            labels = labels.tz_localize(known.tz) if labels.tz is None else labels
-        place = known[span.start : span.stop].get_indexer(labels)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} has intervals that cannot be read: {error}") from None
+    place = np.full(len(frame), -1)
+    for row, label in enumerate(frame.index):
+        found = _meanings(case, name, label)
+        if len(found) > 1:  # as the clocks go back, the first of two rows is the earlier
+            twins = np.flatnonzero(frame.index == label).tolist()
+            if len(twins) != len(found) and set(found) & set(span):
+                raise InputError(f"{name}: the time {label} occurs twice. Add its UTC offset.")
+            found = found[twins.index(row) :]
+        if found and found[0] in span:
+            place[row] = found[0] - span.start
     inside = place >= 0
     if not inside.any() or len(set(place[inside])) < inside.sum():
         raise InputError(
@@ -101,6 +111,26 @@ def _by_interval(
             f"{case.labels[span.stop - 1]}, and at most one for each."
         )
     return frame[inside], place[inside]
+
+
+def _is_timed(index: pd.Index) -> bool:
+    return index.name == "interval" or (len(index) > 0 and isinstance(index[0], datetime))
+
+
+def _meanings(case: Case, name: str, label: Any) -> list[int]:
+    """The case's intervals that a label may name. A time with no zone is on the case's clock."""
+    timeline = case.contents.timelines["interval"]
+    if str(label) in case.labels and (timeline.counted or isinstance(label, str)):
+        return [case.labels.index(str(label))]
+    with suppress(TypeError, ValueError):
+        if timeline.counted:
+            return timeline.positions([int(label)] if float(label).is_integer() else [])
+        moment = label if isinstance(label, datetime) else datetime.fromisoformat(label)
+        return timeline.positions([pd.Timestamp(moment).to_pydatetime()])
+    raise InputError(
+        f"{name} has the interval {label!r}. Spell it as the case does, as in "
+        f"{case.labels[0]!r}" + ", or give a timestamp" * (not timeline.counted) + "."
+    )
 
 
 def _positions(place: str, given: Iterable[Any], known: Sequence[str], noun: str) -> Ints:

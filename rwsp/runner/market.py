@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from numbers import Integral
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -111,6 +112,8 @@ class Market:
         """
         if self.interval is None:
             raise InputError(f"All {self._done:,} intervals of {self._case.name} are cleared.")
+        if isinstance(scenarios, Integral):
+            raise InputError("Give a number of scenarios to Market itself, for all its steps.")
         t = self._done
         update = read_update(
             self._case,
@@ -165,7 +168,7 @@ class Market:
         snapshot = Snapshot(
             case=self._case,
             description=self._job.description,
-            results=self.results if self._done else None,
+            results=self._store.results(afresh=True) if self._done else None,
             awards=self._store.awards,
             unsaved=self._unsaved,
             last_scenarios=None if last is self._case.own_scenarios else last,

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from decomposition.highs import own_pool
 from decomposition.launcher import fail_together, mismatch
@@ -106,7 +107,7 @@ def adjusted(
     """The case with the options that override its settings."""
     case = case if isinstance(case, Case) else load_case(case)
     changes = _given(window=window, n_minus_1=n_minus_1 or None, imbalance=imbalance)
-    if not (callable(scenarios) or isinstance(scenarios, tuple | list | np.ndarray)):
+    if not (callable(scenarios) or isinstance(scenarios, tuple | list | np.ndarray | pd.DataFrame)):
         count: Any = scenarios
         return (case.replace(**changes) if changes else case).resample(count, seed, design)
     if design == "balanced" and not callable(scenarios):

@@ -3,9 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import rwsp
+from rwsp.cli import app
 from rwsp.results.tables import TABLES
+from rwsp.runner.arrivals import read_update
 from tests.days import risky_day
 from tests.launch import python
 
@@ -102,6 +105,7 @@ def test_what_arrives_acts_as_the_cases_tables_would(way, tmp_path):
         ({"demand": pd.DataFrame({"interval": [9], "town": 1})}, "from 1 to 3"),
         ({"actual_demand": [1, np.nan]}, r"is nan at \[1\]"),
         ({"availability": {"wind": [1, -2, 3]}}, "-2 MW for wind in interval 2"),
+        ({"actual_outages": {"ac": False}}, "must list the names"),
         ({"actual_outages": ["base"]}, "no line 'base'"),
         ({"scenarios": np.zeros((5, 3, 4))}, r"must be \(scenarios, 3, 3\)"),
         ({"scenarios": (np.zeros((2, 3, 3)), [0.7, 0.7])}, "sum to at most 1"),
@@ -168,3 +172,58 @@ def test_a_save_replaces_only_a_saved_market(tmp_path):
     assert (tmp_path / "notes").read_text() == "mine"
     with pytest.raises(rwsp.InputError, match="not a saved market"):
         rwsp.Market.load(tmp_path / "notes")
+
+
+@pytest.mark.parametrize(
+    ("labels", "settings", "given"),
+    [
+        (
+            [
+                "2024-03-31 00:00+01:00",
+                "2024-03-31 01:00+01:00",
+                "2024-03-31 03:00+02:00",
+                "2024-03-31 04:00+02:00",
+            ],
+            {},
+            ["2024-03-31 00:00", "2024-03-31 01:00", "2024-03-31 03:00"],
+        ),
+        (
+            [f"2023-11-05 0{hour}:00" for hour in (0, 1, 1, 2)],
+            {"timezone": "America/Chicago"},
+            None,
+        ),
+        ([f"02/01/2024 {hour}:00" for hour in (21, 22, 23, 24)], {"date_order": "day-first"}, None),
+    ],
+)
+def test_times_are_read_on_the_cases_own_clock(labels, settings, given, tmp_path):
+    tables = risky_day().tables
+    timed = {name: tables[name].assign(interval=labels) for name in ("demand", "availability")}
+    case = risky_day().replace(**timed, **settings)
+    for times in (given or labels[:3], case.labels[:3], case.intervals[:3]):
+        town = pd.Series([201.0, 222.0, 190.0], pd.Index(times, name="interval", dtype=object))
+        update = read_update(case, 0, demand={"town": town})
+        assert update.power["demand"][:, 0].tolist() == [201, 222, 190]
+    results = rwsp.run(case, out=tmp_path, scenarios=3)
+    shown = CliRunner().invoke(
+        app, ["explain", str(tmp_path), "--interval", (given or case.labels)[1]]
+    )
+    assert f"Interval {results.windows.interval[1]} holds" in shown.output
+
+
+def test_a_series_is_read_by_its_labels():
+    town = pd.Series([211.0, 222, 233], pd.Index([3, 2, 1], name="interval"), name="town")
+    outages = pd.DataFrame({"interval": [1, 2], "line": ["ac", "ab"]})
+    for demand in (town, {"town": town}):
+        update = read_update(risky_day(), 0, demand=demand, actual_outages=outages)
+        assert update.power["demand"][:, 0].tolist() == [233, 222, 211]
+        assert update.outages == {"actual_outages": (2,)}
+
+
+def test_editing_what_was_given_or_returned_does_not_change_a_save(tmp_path):
+    errors = np.random.default_rng(1).normal(0, 9, (5, 3, 3))
+    market = rwsp.Market(risky_day(), scenarios=errors)
+    results = market.step()
+    energy, errors[:] = results.dispatch.energy_mw.tolist(), 0
+    results.dispatch["energy_mw"] = 0
+    market.save(tmp_path / "market")
+    assert rwsp.Market.load(tmp_path / "market").results.dispatch.energy_mw.tolist() == energy
