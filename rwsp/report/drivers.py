@@ -53,7 +53,7 @@ def drivers(results: Results, time: Timeline) -> Iterator[Chart]:
         }
     )
     caption = (
-        "The scenarios' part of the mean reserve prices. Where single sampled scenarios make most "
+        "The scenarios' part of the mean reserve prices. Where single random draws make most "
         "of it, another seed will give other prices. "
         "The command rwsp explain takes any price apart."
     )

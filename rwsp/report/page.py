@@ -128,7 +128,7 @@ def _run_facts(results: Results) -> dict[str, Any]:
     if windows["realised_shed_mw"].notna().any():
         headline["Load shed in real time"] = f"{quantity(short.get('shed', {}).get('mwh', 0))} MWh"
     if results.dispatch["co2_t"].notna().any():
-        headline["Emissions"] = f"{quantity(results.dispatch['co2_t'].sum())} t CO₂"
+        headline["Emissions"] = f"{results.dispatch['co2_t'].sum():,.0f} t CO₂"
     buses = results.bus_prices["bus"].nunique()
     notes = shortfall_lines(short) + sample_lines(summary)
     notes += [text for text in windows["warning"] if text]
