@@ -1,6 +1,6 @@
 """Time `rwsp.commit` on days of RTS-GMLC, and measure what its scenarios save.
 
-    python examples/benchmarks/commitment.py                  # everything: about 20 minutes
+    python examples/benchmarks/commitment.py                  # everything: about an hour
     python examples/benchmarks/commitment.py days savings     # some sections
 
 Times are `solve_seconds` to a gap of 0.5%, and are also given in units of B, the baseline's time
@@ -33,7 +33,8 @@ from rwsp.methods.benders import Benders
 DAYS = "01-27 02-09 03-05 04-03 05-05 06-09 07-06 08-12 09-20 10-27 11-25 12-23".split()  # noqa: SIM905
 SOME = ["02-09", "05-05", "07-06"]
 PATIENCE = 300.0  # seconds
-REQUIREMENTS = (0.03, 0.1, 0.2)  # of demand, each way
+REQUIREMENTS = (0.03, 0.1, 0.2, 0.3)  # of demand, each way
+ROUGHLY = {"gap": 0.01, "time_limit": 25.0}  # for each schedule whose savings are measured
 
 
 def load(day: str, one_bus: bool) -> rwsp.Case:
@@ -104,17 +105,17 @@ def on_fresh_scenarios(case: rwsp.Case, found: rwsp.Commitment) -> float:
 
 
 def savings(days: list[str]) -> None:
-    table("Day", "1,000 scenarios", *(f"{share:.0%} reserve" for share in REQUIREMENTS), "Saving")
+    required = (f"{share:.0%} reserve" for share in REQUIREMENTS)
+    table("Day", "1,000 scenarios", *required, "Saving", "Widest gap")
     for day in days:
         case = load(day, one_bus=True)
         plans = [
-            rwsp.commit(case, gap=0.01),
-            *(rwsp.commit(with_requirement(case, s), scenarios=0, gap=0.01) for s in REQUIREMENTS),
+            rwsp.commit(case, **ROUGHLY),
+            *(rwsp.commit(with_requirement(case, s), scenarios=0, **ROUGHLY) for s in REQUIREMENTS),
         ]
         costs = np.array([on_fresh_scenarios(case, found) for found in plans])
-        row(
-            day, *(f"${cost / 1e6:.3f}M" for cost in costs), f"{1 - costs[0] / costs[1:].min():.1%}"
-        )
+        saving, gap = 1 - costs[0] / costs[1:].min(), max(found.gap for found in plans)
+        row(day, *(f"${cost / 1e6:.3f}M" for cost in costs), f"{saving:.1%}", f"{gap:.1%}")
 
 
 SECTIONS = ("days", "extensive", "network", "savings")
