@@ -94,7 +94,7 @@ def _draw(axes: Axes, place: Floats, ends: Ints, lmp: pd.Series, worth: pd.Serie
         box = {"fc": "white", "ec": "none", "alpha": 0.8, "pad": 0.6}
         name, middle = style.short(worth.index[i][1]), segments[i].mean(axis=0)
         axes.annotate(name, middle, (0, -11), color=RED, bbox=box, **text)
-    axes.margins(0.12)
+    axes.margins(0.12 if len(place) <= _NAMED_BUSES else 0.03)
     axes.set_aspect("equal", "datalim")
     axes.set(xticks=[], yticks=[], frame_on=False)
 
