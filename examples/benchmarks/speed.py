@@ -1,6 +1,6 @@
 """Measure `solve_seconds` against the baseline, and draw time against scenarios.
 
-    python examples/benchmarks/speed.py                 # everything: about an hour
+    python examples/benchmarks/speed.py                 # everything: over an hour
     python examples/benchmarks/speed.py isone ranks     # some sections
     python examples/benchmarks/speed.py --case FOLDER   # your own case's first window
 

@@ -1,6 +1,6 @@
 """Clear many hard windows and solve many hard problems, to show that none fails.
 
-    python examples/benchmarks/sweep.py 1 2 3                  # these seeds: ten minutes each
+    python examples/benchmarks/sweep.py 1 2 3                  # these seeds: twelve minutes each
     python examples/benchmarks/sweep.py 4 --only networks      # some sections
     python examples/benchmarks/sweep.py 5 --case FOLDER        # your own case's windows
 

@@ -84,9 +84,9 @@ def _images(chart: Chart) -> dict[str, bytes]:
 
 
 def _inline(svg: str) -> Markup:
-    """Matplotlib has escaped the text. Its numbered groups would repeat ids within the page."""
+    """Matplotlib has escaped the text. Its groups and images would repeat ids within the page."""
     svg = re.sub(r"<metadata>.*?</metadata>", "", svg[svg.index("<svg") :], flags=re.S)
-    return Markup(re.sub(r'<g id="[^"]*"', "<g", svg))
+    return Markup(re.sub(r'(<g|<image [^>]*?) id="[^"]*"', r"\1", svg))
 
 
 def _save(folder: Path, files: dict[str, bytes], claim: bool) -> None:

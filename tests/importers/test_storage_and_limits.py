@@ -11,6 +11,8 @@ from scipy.io import savemat
 import rwsp
 from rwsp.importers.convert import convert
 from tests.importers.sources import CHAIN
+
+pytest.importorskip("pypsa")
 from tests.importers.test_pypsa import optimised
 from tests.importers.test_pypsa_faithful import pair
 

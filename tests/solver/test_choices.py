@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import sparse
 from scipy.optimize import linprog
 
 from decomposition import InfeasibleError, Recourse, SolveError, Stabilisation, entry, solve
@@ -126,7 +125,7 @@ def test_the_certificate_reads_each_scenarios_own_data(field, monkeypatch):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_sparse_kernel_alone_on_degenerate_lps_with_fill(seed):
     rng, (rows, columns, count) = np.random.default_rng(seed), (90, 200, 6)
-    matrix = sparse.random_array((rows, columns), density=0.04, rng=rng).ceil().toarray()
+    matrix = 1.0 * (rng.random((rows, columns)) < 0.04)
     matrix *= rng.choice([-1.0, 1.0, 2.0], matrix.shape)
     lower = rng.choice([0.0, -1.0, -np.inf], columns, p=[0.8, 0.15, 0.05])
     upper = rng.choice([2.0, np.inf], columns)
