@@ -144,7 +144,8 @@ def parameters():
     return found
 
 
-def test_no_public_name_or_option_has_gone():
+@pytest.mark.parametrize("release", ["release_1.json", "release_2.json"])
+def test_no_public_name_or_option_has_gone(release):
     now = parameters()
-    for name, promised in json.loads((HERE / "release_1.json").read_text())["names"].items():
+    for name, promised in json.loads((HERE / release).read_text())["names"].items():
         assert [word for word in now[name] if word in promised] == promised, name
