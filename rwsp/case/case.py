@@ -114,9 +114,7 @@ class Case:
         """The same case with another number of sampled scenarios, another seed or design."""
         given = {"scenarios": scenarios, "seed": seed, "design": design}
         changes = {name: value for name, value in given.items() if value is not None}
-        if self.sampling is None and changes == {"design": "random"}:
-            return self
-        if not changes:
+        if not changes or (self.sampling is None and changes == {"design": "random"}):
             return self
         listed = "scenarios" in self.contents.given
         if listed and scenarios != 0:

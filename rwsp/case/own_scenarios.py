@@ -64,9 +64,9 @@ def read_own(given: Any, shape: Shape, windows: int) -> GivenErrors | Sampler:
     return GivenErrors(sets, probability / max(probability.sum(), 1.0))
 
 
-def checked_errors(given: Any, place: str, shape: Shape, count: int | None = None) -> Floats:
+def checked_errors(given: Floats, place: str, shape: Shape, count: int | None = None) -> Floats:
     """(S, W, D or D + R)"""
-    errors, (length, longest, loads, plants) = numbers(given, place), shape
+    errors, (length, longest, loads, plants) = given, shape
     if errors.ndim == 2 and length == 1:
         errors = errors[:, None]
     if not (
@@ -76,7 +76,7 @@ def checked_errors(given: Any, place: str, shape: Shape, count: int | None = Non
         and errors.shape[2] in (loads, loads + plants)
     ):
         raise InputError(
-            f"{place} has the shape {np.shape(given)}, but must be "
+            f"{place} has the shape {given.shape}, but must be "
             f"({count or 'scenarios'}, {length}, {loads + plants}): MW above the forecast, by "
             "scenario, by interval of the window, and by load and then renewable."
         )
@@ -100,6 +100,11 @@ def digest_of(own: GivenErrors | Sampler) -> str:
         for values in (*own.errors, own.probability):
             total.update(np.ascontiguousarray(values, "<f8").data)
     else:
-        function = getattr(own, "func", own)  # of a partial
-        total.update(getattr(function, "__qualname__", type(function).__qualname__).encode())
+        total.update(name_of(own).encode())
     return total.hexdigest()
+
+
+def name_of(function: Callable[..., Any]) -> str:
+    """Of a user's function or class, which is all that a stored run can keep of it."""
+    function = getattr(function, "func", function)  # of a partial
+    return getattr(function, "__qualname__", type(function).__qualname__)

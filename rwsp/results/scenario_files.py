@@ -114,8 +114,9 @@ def _prices(cleared: Cleared) -> Iterator[Piece]:
     buses = pa.array(window.network.buses, pa.string())
     step = max(_ROWS // len(buses), 1)
     for members, batch in binding_batches(cleared):
-        for start in range(0, len(members), step) if members is not None else ():
-            assert members is not None
+        if members is None:
+            continue
+        for start in range(0, len(members), step):
             run = slice(start, start + step)
             part = batch.nodal[batch.row[run]] * batch.share[run, None]
             price = _per_probability(part, window.scenarios.probability[members[run], None])

@@ -17,6 +17,7 @@ import pandas as pd
 from decomposition.progress import RECOVERIES
 from rwsp.case import Case
 from rwsp.case.kinds import KINDS
+from rwsp.case.own_scenarios import name_of
 from rwsp.case.settings import Settings
 from rwsp.market.rules import Rules
 from rwsp.results.text import interval_index
@@ -75,10 +76,7 @@ def describe_run(
 
 def _as_json(value: Any) -> Any:
     """A NumPy number, or a user's function or class by its name."""
-    if callable(value):
-        value = getattr(value, "func", value)  # of a partial
-        return getattr(value, "__qualname__", type(value).__qualname__)
-    return value.item()
+    return name_of(value) if callable(value) else value.item()
 
 
 def versions() -> dict[str, str]:

@@ -8,7 +8,7 @@ import pandas as pd
 from decomposition.types import Floats, Ints
 from rwsp.case import Case
 from rwsp.case.history import error_paths
-from rwsp.case.own_scenarios import GivenErrors, checked_errors
+from rwsp.case.own_scenarios import GivenErrors, checked_errors, numbers
 from rwsp.case.settings import Sampling
 from rwsp.scenarios.balanced import BalancedDraws, Design
 from rwsp.scenarios.draws import BLOCK, Block, Draws, Kind, blocks, generator
@@ -71,4 +71,5 @@ def _from_sampler(case: Case, sampling: Sampling, block: Block) -> Floats:
     )
     drawn = sampler(forecast, count, generator(sampling.seed, start, block.number, Kind.SAMPLER))
     place = f"The sampler's result for interval {case.labels[start]}"
-    return checked_errors(drawn, place, case.shape(start), count)[block.skip :][: len(block)]
+    errors = checked_errors(numbers(drawn, place), place, case.shape(start), count)
+    return errors[block.skip :][: len(block)]

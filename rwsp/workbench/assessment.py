@@ -156,14 +156,15 @@ def _of_case(
     if case.sampling:
         drawn = case.sampling.scenarios
         bench.say(f"Solving {replications} replications of {max(drawn, LEAST_BATCH):,} scenarios")
-        mine = [
-            _replicate(case, opened, dispatch, k + 1, reduce) for k in ranks.share(replications)
-        ]
-        found = np.array([each for part in ranks.allgather(mine) for each in part])
+        streams = [k + 1 for k in ranks.share(replications)]
+        mine = [_fresh_gap(case, window, dispatch, k) for k in streams]
+        gaps = np.concatenate(ranks.allgather(np.array(mine)))
+        own = [_fresh_figures(case, opened, k, reduce) for k in streams]
+        others = np.array([each for part in ranks.allgather(own) for each in part])
         if not window.priced:
             bench.say("Without --imbalance priced, down reserve grows with the sample")
-        rows["sampling_gap"] = sampling_gap(found[:, 0], confidence)
-        rows |= error_bars(figures(cleared), found[:, 1:], drawn, confidence, precision)
+        rows["sampling_gap"] = sampling_gap(gaps, confidence)
+        rows |= error_bars(figures(cleared), others, drawn, confidence, precision)
     else:
         bench.say("The case samples no scenarios, so there is no sampling error")
         reduced = window.scenarios.count < trial.scenarios.count
@@ -286,21 +287,20 @@ def _gap(window: Window, dispatch: Floats, ranks: Ranks) -> float:
     return max(_trial(window, dispatch, ranks)[0].expected_cost - best, 0.0)
 
 
-def _replicate(
-    case: Case, window: Window, dispatch: Floats, stream: int, reduce: int | None
-) -> Floats:
-    """On this rank alone: the dispatch's gap in a fresh sample, and then another seed's figures."""
+def _fresh_gap(case: Case, window: Window, dispatch: Floats, stream: int) -> float:
+    """The dispatch's gap in a fresh sample, on this rank alone."""
     assert case.sampling is not None
-    count, start, alone = case.sampling.scenarios, window.start, Ranks()
-    batch = scenarios_at(_fresh(case, max(count, LEAST_BATCH), stream), start, alone)
-    gap, other = (
-        _gap(replace(window, scenarios=batch), dispatch, alone),
-        _fresh(case, count, stream),
-    )
-    if reduce or count < LEAST_BATCH:
-        batch = (
-            reduced_at(other, start, alone, reduce)[0]
-            if reduce
-            else scenarios_at(other, start, alone)
-        )
-    return np.r_[gap, figures(clear_window(replace(window, scenarios=batch), Benders(), alone))]
+    other = _fresh(case, max(case.sampling.scenarios, LEAST_BATCH), stream)
+    sample = scenarios_at(other, window.start, Ranks())
+    return _gap(replace(window, scenarios=sample), dispatch, Ranks())
+
+
+def _fresh_figures(case: Case, window: Window, stream: int, reduce: int | None) -> Floats:
+    """What the window comes to under another seed, on this rank alone."""
+    assert case.sampling is not None
+    other, alone = _fresh(case, case.sampling.scenarios, stream), Ranks()
+    if reduce:
+        sample = reduced_at(other, window.start, alone, reduce)[0]
+    else:
+        sample = scenarios_at(other, window.start, alone)
+    return figures(clear_window(replace(window, scenarios=sample), Benders(), alone))
